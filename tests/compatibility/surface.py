@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import json
 import re
+from functools import cache
 from importlib import import_module
 from itertools import count
 
@@ -12,10 +13,11 @@ from typer.testing import CliRunner
 
 import mimobeam
 from beamformer import METHODS, Problem
-from dsp import Processor
+from dsp import Detector, Processor, Tracker
 from mimobeam.cli.app import app
 from mimobeam.study.settings import Study
 from sim import Simulator
+from tests.compatibility.releases import RECORDINGS
 from tests.support import free_address
 
 PACKAGES = "mimobeam", "beamformer", "beamformer.solvers", "sim", "dsp"
@@ -23,6 +25,7 @@ BOUNDS = dict.fromkeys(["minimum", "exclusiveMinimum"], min)
 BOUNDS |= dict.fromkeys(["maximum", "exclusiveMaximum", "maxLength"], max)
 
 
+@cache
 def signatures():
     """For each public function, class and method: its parameters' names, kinds and defaults."""
     found = {}
@@ -36,7 +39,8 @@ def signatures():
     return found
 
 
-def attributes(recording):
+@cache
+def attributes():
     """For each public name, and for objects that they hand out: what can be read from it."""
     found = {
         name: _members(thing) if inspect.isclass(thing) else [] for name, thing in _public_things()
@@ -47,7 +51,7 @@ def attributes(recording):
     with mimobeam.subscribe(free_address()) as subscription:
         objects = {
             "a subscription": subscription,
-            "a recording": mimobeam.Recording(recording),
+            "a recording": mimobeam.Recording(RECORDINGS["0.1"]),
             "a simulator": Simulator(scenario),
             "a processor": Processor(scenario.array, scenario.dsp, {}, scenario.prf_hz),
             "a problem": Problem(block.snapshots.T @ block.snapshots.conj(), *sides),
@@ -55,12 +59,30 @@ def attributes(recording):
             "a truth's source": block.truth.tracks[0],
             "a scenario's target": scenario.target,
         }
-    for name, thing in objects.items():
+    for name, thing in (objects | _radar_objects()).items():
         own = [key for key in getattr(thing, "__dict__", ()) if key[0] != "_"]
         found[name] = sorted({*own, *_members(type(thing))})
     return found
 
 
+def _radar_objects():
+    result = mimobeam.Recording(RECORDINGS["0.2"]).load()
+    scenario = result.scenario
+    detector = Detector(scenario.array, scenario.radar, scenario.prf_hz, scenario.detect)
+    tracker = Tracker(radar=scenario.radar, array=scenario.array, prf_hz=scenario.prf_hz)
+    for frame in result.frames:
+        tracker.update(frame.points, frame.time_s)
+    return {
+        "a command": result.commands[0],
+        "a detector": detector,
+        "a detector's result": detector.detect(result.cube[: scenario.radar.frame_pulses]),
+        "a tracker": tracker,
+        "a confirmed track": tracker.confirmed[0],
+        "a scenario's timing": scenario.timing,
+    }
+
+
+@cache
 def commands():
     """By its help, each command's arguments in order, and its options in each spelling."""
     found = {}
@@ -88,6 +110,7 @@ def _help(command):
     return CliRunner().invoke(app, [*command.split(), "--help"]).output
 
 
+@cache
 def keys():
     """Each dotted key of scenarios, studies and methods: its default, choices and bounds."""
     models = {"scenario": mimobeam.Scenario, "study": Study} | METHODS
