@@ -61,6 +61,11 @@ class BeamState:
         self._scored: tuple[Truth, int, Vector, Scorer | None] | None = None
         self._steer(self.pointing.doppler_hz)
 
+    def successor(self, new: "BeamState") -> "BeamState":
+        """`new`, which takes this beam's place, and its results until it has its own."""
+        new.good_weights, new.problem = self.good_weights, self.problem
+        return new
+
     def aim(
         self, look_deg: float, tracks: Sequence["TrackEstimate"], time_s: float, ahead_s: float
     ) -> None:

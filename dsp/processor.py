@@ -23,6 +23,7 @@ from dsp.solving import solve_beams
 from dsp.tracking import Tracker, TrackSettings
 from dsp.update import Detections, Tracks, Update
 from dsp.window import Window
+from dsp.work import Work
 
 Event = list[Update] | Detections | Tracks
 
@@ -100,7 +101,7 @@ class Processor:
         self._timing, self._prf_known = Timing.of(prf_hz, radar), prf_known
         self._true_prf_hz = prf_hz if prf_known else math.nan
         self._shape = (radar.gates if radar else 1, array.channels)
-        self.beams = [self._beam(beam) for beam in beams]
+        self.beams = [self._beam(beam, settings) for beam in beams]
         self.window = Window(settings, array.channels, first, tuple(self._gates()))
         self.search = None
         if detect:
@@ -108,9 +109,11 @@ class Processor:
             if track:
                 tracker = Tracker(track, radar=radar, array=array, prf_hz=self._true_prf_hz)
             self.search = Search(self._timing, self._finder(detect), tracker, done, executor)
-        self._number = settings.updates_by(max(done, first + settings.window - 1))
-        self._seq = self._number * len(self.beams) * len(self._methods)
+        self._number, self._full = settings.updates_by(max(done, first)), first + settings.window
+        skipped = settings.updates_by(max(done, self._full - 1))
+        self._seq = skipped * len(self.beams) * len(self._methods)
         self._foreseen = first
+        self._fed: Work[Step] = Work(iter(()))
 
     @property
     def truth(self) -> Truth | None:
@@ -141,12 +144,13 @@ class Processor:
 
         Returns:
             For each window, a list with an update for each beam and, within it, each method.
+            The pulses are taken whether or not this is iterated.
         """
-        return (step.updates for step in self.steps(self._copy(block)) if step.updates)
+        return (step.updates for step in self._take(block) if step.updates)
 
     def process(self, block: Pulses | ArrayLike) -> Iterator[Event]:
         """As `feed`, with each frame's `Detections` and `Tracks` in their turn."""
-        steps = self.steps(self._copy(block))
+        steps = self._take(block)
         return (event for step in steps for event in (*step.found, step.updates) if event)
 
     def foresee(self, block: Pulses) -> None:
@@ -159,8 +163,7 @@ class Processor:
 
     def steps(self, block: Pulses) -> Iterator[Step]:
         """As `process`, a pulse at a time, for a block that nobody will change."""
-        if block.first != self.window.stop:
-            raise InputError(f"expected pulse {self.window.stop}, but got pulse {block.first}")
+        self._check_order(block)
         self.foresee(block)
         self.window.append(block.cube, block.lost)
         while True:
@@ -170,7 +173,9 @@ class Processor:
             if pulse > block.stop:
                 break
             found = self.search.take(pulse) if self.search else []
-            yield Step(pulse, found, self._update(block, pulse) if pulse == due else [])
+            updates = self._update(block, pulse) if pulse == due else []
+            if found or pulse >= self._full:
+                yield Step(pulse, found, updates)
         self.window.release(due, self._gates())
 
     def reconfigure(
@@ -180,14 +185,25 @@ class Processor:
         beams: Sequence[Beam],
         detect: DetectSettings | None,
     ) -> None:
-        """Between steps, take other settings with the same schedule and number of beams."""
-        self._settings, self._methods = settings, dict(methods)
-        for index, (old, beam) in enumerate(zip(self.beams, beams, strict=True)):
-            if beam != old.settings:
-                new = self.beams[index] = self._beam(beam)
-                new.good_weights, new.problem = old.good_weights, old.problem
+        """Between steps, take other settings with the same schedule and number of beams.
+
+        Everything is built before anything is replaced, so a refusal changes nothing.
+        """
+        states = [
+            old if beam == old.settings else old.successor(self._beam(beam, settings))
+            for old, beam in zip(self.beams, beams, strict=True)
+        ]
         if self.search and detect and detect != self.search.finder.settings:
             self.search.finder = self._finder(detect)
+        self._settings, self._methods, self.beams = settings, dict(methods), states
+
+    def aim(self, pulse: int, lost: int) -> None:
+        """Point each beam for the window that ends at `pulse`, before which `lost` went missing."""
+        time_s, search = self._timing.time_s(pulse - 1 + lost), self.search
+        look_deg = self._settings.look_at(time_s)
+        tracks = search.tracker.confirmed if search and search.tracker else ()
+        for beam in self.beams:
+            beam.aim(look_deg, tracks, time_s, time_s - search.tracked_s if search else 0.0)
 
     def memory(self) -> Memory:
         """The state between steps."""
@@ -212,9 +228,8 @@ class Processor:
             self.search.tracker.restore(memory.tracker)
             self.search.tracked_s = memory.tracked_s
 
-    def _beam(self, beam: Beam) -> BeamState:
-        prf_hz, look_deg = self._timing.prf_hz, self._settings.look_deg
-        return BeamState(beam, self._array, self._radar, prf_hz, look_deg)
+    def _beam(self, beam: Beam, settings: DspSettings) -> BeamState:
+        return BeamState(beam, self._array, self._radar, self._timing.prf_hz, settings.look_deg)
 
     def _finder(self, detect: DetectSettings) -> FrameFinder:
         assert self._radar is not None
@@ -222,6 +237,11 @@ class Processor:
 
     def _gates(self) -> set[int]:
         return {beam.pointing.gate for beam in self.beams}
+
+    def _take(self, block: Pulses | ArrayLike) -> Iterator[Step]:
+        self._fed.finish()
+        self._fed = Work(self.steps(self._copy(block)))
+        return self._fed.results()
 
     def _copy(self, block: Pulses | ArrayLike) -> Pulses:
         if not isinstance(block, Pulses):
@@ -233,8 +253,13 @@ class Processor:
         block = Pulses(
             block.first, np.array(samples, precision, order="C"), block.truth, block.lost
         )
+        self._check_order(block)
         self._check(block)
         return block
+
+    def _check_order(self, block: Pulses) -> None:
+        if block.first != self.window.stop:
+            raise InputError(f"expected pulse {self.window.stop}, but got pulse {block.first}")
 
     def _check(self, block: Pulses) -> None:
         shape, (gates, channels) = block.snapshots.shape, self._shape
@@ -244,15 +269,12 @@ class Processor:
 
     def _update(self, block: Pulses, pulse: int) -> list[Update]:
         self._number += 1
-        row, settings, search = pulse - 1 - block.first, self._settings, self.search
+        self.aim(pulse, block.lost)
+        if pulse < self._full:  # a stream that was taken up in the middle has no whole window yet
+            return []
+        row, settings = pulse - 1 - block.first, self._settings
         self._truth = block.truth and block.truth.rows(row, row + 1)
-        time_s = self._timing.time_s(pulse - 1 + block.lost)
-        look_deg = settings.look_at(time_s)
-        tracks = search.tracker.confirmed if search and search.tracker else ()
-        faults = []
-        for beam in self.beams:
-            beam.aim(look_deg, tracks, time_s, time_s - search.tracked_s if search else 0.0)
-            faults.append(beam.pose(self.window, pulse, settings))
+        faults = [beam.pose(self.window, pulse, settings) for beam in self.beams]
         outcomes = {
             name: solve_beams(name, method, self.beams, faults, self._executor)
             for name, method in self._methods.items()

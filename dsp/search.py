@@ -51,8 +51,12 @@ class Search:
         frame, finder, started = self._queue.popleft()
         found = started.result() if started and finder is self.finder else self.finder.find(frame)
         self.frame = frame
+        return [found, *self.track(found)]
+
+    def track(self, found: Detections) -> list[Tracks]:
+        """Give a frame's points to the tracker, if there is one."""
         if self.tracker is None:
-            return [found]
-        rows = self.tracker.update(found.points, frame.time_s, frame.number)
-        self.tracked_s = frame.time_s
-        return [found, Tracks(frame.number, frame.stop, frame.time_s, rows)]
+            return []
+        rows = self.tracker.update(found.points, found.time_s, found.frame)
+        self.tracked_s = found.time_s
+        return [Tracks(found.frame, found.pulse, found.time_s, rows)]

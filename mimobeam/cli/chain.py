@@ -3,9 +3,9 @@
 import logging
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -79,6 +79,7 @@ def replay(
     chain = _Chain(stop_on_signals(), record, force, publish, web, web_host, json, keys, insecure)
     with Supervisor() as nodes:
         from beamformer import InputError
+        from mimobeam.nodes.lead_in import lead_in
         from mimobeam.recording.reader import Recording
         from mimobeam.settings.adjusting import REPLAY_KEYS, adjusted
         from mimobeam.sources.recording import commands_to_repeat, span_of
@@ -91,13 +92,18 @@ def replay(
         if speed is not None and (pace is o.Pace.max or not 1e-6 <= speed <= 1e6):
             raise InputError("--speed takes a factor above 0, and does not go with --pace max")
         span = span_of(recording, scenario, from_s, to_s)
-        if verify and span[0] and (scenario.track or scenario.dsp.forgetting):
+        if verify and span[0] and scenario.dsp.forgetting:
             raise InputError(
-                "--verify cannot go with --from here: tracks, and a window with forgetting, "
-                "depend on all that came before"
+                "--verify cannot go with --from here: a window with forgetting depends on all "
+                "that came before"
             )
-        commands = [command.model_dump() for command in commands_to_repeat(recording, changes)]
-        replayed = _Replay(str(file), verify, commands, span, speed or 1.0)
+        commands = commands_to_repeat(recording, changes)
+        before = lead_in(recording, scenario, commands, span[0])
+        past = {
+            "commands": [command.model_dump() for command in commands],
+            "lead_in": before and before.model_dump(),
+        }
+        replayed = _Replay(str(file), verify, past, span, speed or 1.0)
         realtime = o.is_realtime(pace, simulated=speed is not None)
         chain.conduct(nodes, scenario, realtime, replayed)
 
@@ -108,7 +114,7 @@ class _Replay:
 
     file: str | None = None
     verify: bool = False
-    commands: Sequence[dict[str, Any]] = ()
+    past: Mapping[str, Any] = field(default_factory=lambda: {"commands": (), "lead_in": None})
     span: tuple[int | None, int | None] = None, None
     speed: float = 1.0
 
@@ -145,7 +151,7 @@ class _Chain:
         nodes.assign("source", settings=scenario.table(), recording=replay.file, **pacing)
         with o.web_monitor(self.web, self.web_host, self.insecure) as page:
             if source := self._address(nodes, "source"):
-                replaying = {"verify": replay.verify and replay.file, "commands": replay.commands}
+                replaying = {"verify": replay.verify and replay.file, **replay.past}
                 nodes.assign("dsp", source=source, **replaying, **self._dsp_job())
             if published := self._address(nodes, "dsp"):
                 log.info("monitors can attach at %s", published)

@@ -47,6 +47,7 @@ def _source(stop: threading.Event) -> None:
 
 def _dsp(stop: threading.Event) -> None:
     from mimobeam.nodes.dsp import DspNode, DspOptions
+    from mimobeam.recording.header import LeadIn
     from mimobeam.wire.control import Command
     from mimobeam.wire.network import Network
     from mimobeam.wire.publisher import Publisher
@@ -61,6 +62,7 @@ def _dsp(stop: threading.Event) -> None:
         )
         verifier = None
         node.commands = [Command.model_validate(command) for command in job["commands"]]
+        node.lead_in = job["lead_in"] and LeadIn.model_validate(job["lead_in"])
         if job["verify"]:
             from mimobeam.recording.reader import Recording
             from mimobeam.recording.verify import Verifier

@@ -14,6 +14,7 @@ from beamformer import InputError
 from mimobeam.nodes.pipeline import spare_threads
 from mimobeam.nodes.session import Listener, Session
 from mimobeam.nodes.steering import Steering
+from mimobeam.recording.header import LeadIn
 from mimobeam.settings.adjusting import DSP_KEYS, adjusted
 from mimobeam.settings.scenario import Scenario
 from mimobeam.settings.validation import validated
@@ -52,6 +53,7 @@ class DspNode:
     ) -> None:
         self.listeners: list[Listener] = [publisher]
         self.commands: Sequence[Command] = ()  # a recording's, to repeat
+        self.lead_in: LeadIn | None = None  # of a replay that begins in mid-run
         self.summary: topics.Summary | None = None  # of the last run to end
         self.left_a_step = False  # it was stopped in mid-step, and that thread is still at work
         self._receiver, self._publisher = receiver, publisher
@@ -138,6 +140,7 @@ class DspNode:
                 commands=self.commands,
                 control=self._options.control,
                 executor=executor,
+                lead_in=self.lead_in,
             )
         except MalformedError as error:
             self._receiver.rejects.add(MalformedError(f"start: {error}"))

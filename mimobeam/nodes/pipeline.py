@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 from beamformer import InputError, Pulses
 from dsp.processor import Step
+from mimobeam.recording.header import LeadIn
 from mimobeam.recording.result import Event
 from mimobeam.settings.scenario import Scenario
 from mimobeam.settings.steering import steered
@@ -43,6 +44,7 @@ class Pipeline:
         done: int = 0,
         commands: Sequence[Command] = (),
         executor: Executor | None = None,
+        lead_in: LeadIn | None = None,
     ) -> None:
         self.scenario = later = scenario
         self.processor = scenario.processor(first, done, executor=executor)
@@ -56,22 +58,35 @@ class Pipeline:
         for command in commands:
             try:
                 later = steered(later, command.changes)
-                later.methods()
+                later.processor()
             except InputError as error:
                 raise InputError(
                     f"the command recorded at pulse {command.pulse} cannot be repeated: {error}"
                 ) from None
             self._commands.append((command, later))
+        self._earlier = self.obey(first)
+        if lead_in and scenario.track:
+            self.processor.restore(lead_in.restored(self.processor.memory()))
+
+    def obey(self, pulse: int) -> list[Command]:
+        """Apply the recorded commands that hold at this pulse, and return them."""
+        obeyed = []
+        while self._commands and self._commands[0][0].pulse <= pulse:
+            command, scenario = self._commands.popleft()
+            self.take(scenario)
+            obeyed.append(command)
+        return obeyed
 
     def steps(self, block: Pulses) -> Iterator[Step | Command]:
         """Process a block that nobody will change."""
+        while self._earlier:
+            yield self._earlier.pop(0)
         while self._commands and self._commands[0][0].pulse <= block.stop:
-            command, scenario = self._commands.popleft()
-            if before := block.between(block.first, command.pulse - 1):
+            pulse = self._commands[0][0].pulse
+            if before := block.between(block.first, pulse - 1):
                 yield from self.processor.steps(before)
                 block = block.between(before.stop, block.stop)
-            self.take(scenario)
-            yield command
+            yield from self.obey(pulse)
         yield from self.processor.steps(block)
 
     def take(self, scenario: Scenario) -> None:

@@ -20,6 +20,7 @@ from mimobeam.nodes.notices import Notices
 from mimobeam.nodes.pipeline import Pipeline
 from mimobeam.nodes.statistics import BeamStatistics, SearchStatistics
 from mimobeam.nodes.warm_up import solver_compiled_beside, warm_up_methods, warm_up_stages
+from mimobeam.recording.header import LeadIn
 from mimobeam.settings.adjusting import PROCESSING_KEYS
 from mimobeam.settings.scenario import Scenario
 from mimobeam.settings.validation import validated
@@ -61,6 +62,7 @@ class Session:
         commands: Sequence[Command] = (),
         control: bool = False,
         executor: Executor | None = None,
+        lead_in: LeadIn | None = None,
     ) -> None:
         self.run = start.run
         self.done = start.next  # the pulses before this one are dealt with
@@ -80,7 +82,8 @@ class Session:
         sent = start.next + 2 * start.credit if start.sent is None else start.sent
         self._settled_at = max(self._resumed_at, sent if before else 0)
         with solver_compiled_beside(scenario):
-            self.pipeline = Pipeline(scenario, start.next, self._resumed_at, commands, executor)
+            where = start.next, self._resumed_at
+            self.pipeline = Pipeline(scenario, *where, commands, executor, lead_in)
             warm_up_stages(scenario)
         self.processor = self.pipeline.processor
         self._beams = BeamStatistics()
@@ -95,6 +98,8 @@ class Session:
         warm_up_methods(scenario)
         self.health = Health(scenario.timing, start.next)
         steerable = control or bool(commands or self.command)
+        if destination:
+            destination.lead_in = lead_in
         self.commit_log = CommitLog(destination, start.run, scenario, start.next, steerable)
         if self.command:
             self.commit_log.save(self.command)

@@ -7,6 +7,8 @@ from collections import deque
 from beamformer import InputError
 from mimobeam.nodes.session import Session
 from mimobeam.nodes.warm_up import warm_up_methods
+from mimobeam.settings.beam_doubts import beam_doubts
+from mimobeam.settings.overrides import steps
 from mimobeam.settings.steering import spelt_out, steered
 from mimobeam.wire.codec import MalformedError, Rejects, unpack_versioned
 from mimobeam.wire.control import MAX_COMMAND_BYTES, Command, Reply, Request
@@ -42,7 +44,7 @@ class Steering:
             request, deadline = self._waiting[0]
             if session and session.steerable:
                 try:
-                    reply = Reply(pulse=self._apply(request, session))
+                    reply = self._apply(request, session)
                 except InputError as error:
                     reply = Reply(refusal=str(error))
             elif time.monotonic() > deadline:
@@ -82,7 +84,7 @@ class Steering:
             return
         self._publisher.answer(request.token, Reply(refusal=refusal))
 
-    def _apply(self, request: Request, session: Session) -> int:
+    def _apply(self, request: Request, session: Session) -> Reply:
         """The source gets the command first, so a successor knows all that is ever recorded."""
         processor, before = session.processor, session.scenario
         tracker = processor.search.tracker if processor.search else None
@@ -108,4 +110,6 @@ class Steering:
         session.commit_log.save(command)
         said = ", ".join(f"{key} = {value}" for key, value in request.changes.items())
         log.info("from pulse %d: %.200s", command.pulse, said)
-        return command.pulse
+        asked = {".".join(steps(key)) for key in request.changes}
+        doubts = [doubt for key, doubt in beam_doubts(scenario).items() if key in asked]
+        return Reply(pulse=command.pulse, warnings=doubts)

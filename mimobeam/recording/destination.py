@@ -3,7 +3,7 @@
 import logging
 from pathlib import Path
 
-from mimobeam.recording.header import later_files, next_file, run_of
+from mimobeam.recording.header import LeadIn, later_files, next_file, run_of
 from mimobeam.recording.writer import Recorder
 from mimobeam.settings.scenario import Scenario
 from mimobeam.support.files import check_writable
@@ -15,6 +15,7 @@ class Destination:
     """The file named by `--record`; then, after each interruption, the next numbered one."""
 
     def __init__(self, path: Path, force: bool) -> None:
+        self.lead_in: LeadIn | None = None  # for the first file
         self._path, self._force = path, force
         self._used = False
         # Only the source can tell whether an existing recording is of the run that it serves.
@@ -39,6 +40,7 @@ class Destination:
             overwrite=overwrite,
             continues=continues,
             steerable=steerable,
+            lead_in=None if continues else self.lead_in,
         )
 
     def _is_stub(self) -> bool:

@@ -3,13 +3,16 @@
 import json
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from mcap.writer import MCAP0_MAGIC
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from beamformer import InputError
+from dsp.following import Pointing
+from dsp.processor import Memory
 from mimobeam import __version__
 from mimobeam.recording import FORMAT_VERSION, HEADER
 from mimobeam.recording.mcap_reader import McapReader
@@ -22,6 +25,27 @@ _FORMAT_1_WORDS = {
     *(maker + chip for maker in ("awr", "iwr") for chip in ("1443", "1642", "1843", "6843isk")),
     *("frame", "pulse", "tx", "rx", "channel", "sample", "iq"),
 }
+
+
+class LeadIn(BaseModel):
+    """What the tracker and the beams remember of the time before a stretch of a run."""
+
+    model_config = ConfigDict(defer_build=True)
+
+    tracker: str  # its state, in hexadecimal
+    tracked_s: float
+    pointings: list[Pointing] | None  # None leaves the beams to start afresh
+
+    @classmethod
+    def of(cls, memory: Memory) -> Self:
+        """That part of a processor's memory."""
+        tracker = memory.tracker.hex()
+        return cls(tracker=tracker, tracked_s=memory.tracked_s, pointings=memory.pointings)
+
+    def restored(self, fresh: Memory) -> Memory:
+        """A new processor's memory, with this in it."""
+        tracker, pointings = bytes.fromhex(self.tracker), self.pointings or fresh.pointings
+        return replace(fresh, tracker=tracker, tracked_s=self.tracked_s, pointings=pointings)
 
 
 class Header(BaseModel):
@@ -37,6 +61,7 @@ class Header(BaseModel):
     environment: dict[str, str]
     settings: dict[str, Any]  # as they stood at `first_pulse`
     steerable: bool = False  # the file may hold commands
+    lead_in: LeadIn | None = None  # of a replay with tracks that began in mid-run
 
 
 def format_version(scenario: Scenario, steerable: bool) -> int:

@@ -28,7 +28,7 @@ from mimobeam.recording import (
     UPDATE,
 )
 from mimobeam.recording.environment import environment
-from mimobeam.recording.header import Header, format_version
+from mimobeam.recording.header import Header, LeadIn, format_version
 from mimobeam.recording.mcap_writer import Entry, McapWriter
 from mimobeam.settings.scenario import Scenario
 from mimobeam.support.errors import RunError
@@ -55,6 +55,7 @@ class Recorder:
         overwrite: bool = False,
         continues: Path | None = None,
         steerable: bool = False,
+        lead_in: LeadIn | None = None,
     ) -> None:
         self.path = path
         self.saved = first  # pulses before this one would survive a crash
@@ -69,6 +70,7 @@ class Recorder:
         header = Header(
             format_version=format_version(scenario, steerable),
             steerable=steerable,
+            lead_in=lead_in,
             run=run,
             first_pulse=first,
             continues=continues.name if continues else None,

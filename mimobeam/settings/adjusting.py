@@ -7,7 +7,7 @@ from typing import Any
 
 from beamformer import InfeasibleError, InputError
 from mimobeam.settings.methods import build_method, unused_arguments
-from mimobeam.settings.overrides import overridden, steps
+from mimobeam.settings.overrides import dropped_keys, overridden, steps
 from mimobeam.settings.scenario import Beamformer, Scenario
 from mimobeam.settings.text import Table
 from mimobeam.settings.validation import suggestion, validated
@@ -18,8 +18,6 @@ log = logging.getLogger("mimobeam")
 PROCESSING_KEYS = ("dsp", "beamformer", "compare", "beams", "detect", "track")
 DSP_KEYS = (*PROCESSING_KEYS, "array", "name")
 REPLAY_KEYS = (*DSP_KEYS, "link", "pulses")
-
-_EITHER_OR = {"gate": "range_m", "range_m": "gate"}  # a beam's
 
 
 def check_adjustable(overrides: Mapping[str, Any], allowed: tuple[str, ...]) -> None:
@@ -43,7 +41,20 @@ def adjusted(
     _check_array(scenario, changed)
     new = changed.beamformer.arguments.keys() - scenario.beamformer.arguments.keys()
     unused_arguments(new, changed.method_names)
-    return finished(changed, overrides)
+    changed = finished(changed, overrides)
+    warn_of_dropped_keys(scenario.table(), overrides, changed)
+    return changed
+
+
+def warn_of_dropped_keys(table: Table, overrides: Mapping[str, Any], changed: Scenario) -> None:
+    """An override whose value is a table replaces that table, which is easy to overlook."""
+    if any(isinstance(value, Mapping) for value in overrides.values()):
+        for key, names in dropped_keys(table, overrides, changed.table()).items():
+            log.warning(
+                "setting %s replaces the whole table, and so drops its %s; "
+                "to change one key and keep the rest, set %s.KEY",
+                *(key, ", ".join(names), key),
+            )
 
 
 def changed_table(
@@ -56,13 +67,8 @@ def changed_table(
     table = {key: {} for key in implied} | overridden(table, overrides)
     beams = table.get("beams")
     beams = [beam for beam in beams if isinstance(beam, dict)] if isinstance(beams, list) else []
-    for path in paths:
-        match path:
-            case ["beams", index, "gate" | "range_m" as key] if int(index) < len(beams):
-                if key in beams[int(index)] and [*path[:2], _EITHER_OR[key]] not in paths:
-                    beams[int(index)].pop(_EITHER_OR[key], None)
-            case ["beamformer", "probability"] if ["beamformer", "eta_tx"] not in paths:
-                _drop_outgrown_share(table["beamformer"])
+    if ["beamformer", "probability"] in paths and ["beamformer", "eta_tx"] not in paths:
+        _drop_outgrown_share(table["beamformer"])
     if any(beam.get("follow") is not None for beam in beams) and ["track"] not in paths:
         table.setdefault("track", {})
     if "track" in table and ["detect"] not in paths:

@@ -6,10 +6,12 @@ from typing import Any
 
 from beamformer import InputError
 from dsp.following import Pointing
+from dsp.settings import DspSettings
 from mimobeam.settings.adjusting import PROCESSING_KEYS, adjusted
 from mimobeam.settings.overrides import steps
 from mimobeam.settings.scenario import Scenario
 from mimobeam.settings.text import Table
+from mimobeam.settings.validation import validated
 
 _BEAM_KEYS = ("angle_deg", "elevation_deg", "gate", "range_m", "doppler_hz", "follow")
 _STEERABLE = re.compile(
@@ -42,7 +44,9 @@ def spelt_out(
     beams = scenario.active_beams
     if "dsp.look_deg" in changes:
         if all(beam.angle_deg is not None or beam.follow is not None for beam in beams):
-            changes.setdefault("beams.0.angle_deg", changes.pop("dsp.look_deg"))
+            look = validated(DspSettings, {"look_deg": changes.pop("dsp.look_deg")}, "dsp.")
+            if changes.setdefault("beams.0.angle_deg", look.look_deg) != look.look_deg:
+                raise InputError("dsp.look_deg and beams.0.angle_deg both turn beam 0; give one")
         elif scenario.dsp.look_waypoints:
             changes["dsp.look_waypoints"] = []
     for index in sorted({int(key.split(".")[1]) for key in changes if key.startswith("beams.")}):
@@ -80,6 +84,22 @@ def _held(
             held["gate"] = pointing.gate
         if follow is None:
             held["follow"] = None
+            same = _keeps_target(prefix, changes, scenario, pointing)
+            doppler_hz = pointing.doppler_hz if same else None
+            if doppler_hz is not None or beam.doppler_hz is not None:
+                held["doppler_hz"] = doppler_hz
     elif not scenario.beams and beam.elevation_deg:
         held = {"elevation_deg": beam.elevation_deg}
     return {prefix + key: value for key, value in held.items()}
+
+
+def _keeps_target(prefix: str, changes: Table, scenario: Scenario, pointing: Pointing) -> bool:
+    """Whether a beam that stops following should keep its track's Doppler.
+
+    In another gate it has another target. Target-free training finds the Doppler for itself, and
+    would cancel a target in a new direction if it were held to the old one.
+    """
+    same: Table = {"gate": pointing.gate, "range_m": None}
+    if changes.get("dsp.training", scenario.dsp.training) == "target-free":
+        same["angle_deg"] = pointing.angle_deg
+    return all(changes.get(prefix + key, value) == value for key, value in same.items())

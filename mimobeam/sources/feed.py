@@ -20,7 +20,7 @@ class Feed:
         self.scenario, self.live = scenario, source.live
         self.first = max(source.first, start or 0)
         self._source = source
-        self._stop = min(source.first + scenario.pulses, 2**62 if stop is None else stop)
+        self._stop = source.first + scenario.pulses if stop is None else stop
         self._opened: Iterator[Pulses] | None = source.blocks(self.first)  # it may refuse, now
 
     def __iter__(self) -> Iterator[Pulses]:

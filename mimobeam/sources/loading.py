@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from beamformer import InputError, Radar
 from dsp.settings import MAX_WINDOW
-from mimobeam.settings.adjusting import changed_table, finished, idle_keys
+from mimobeam.settings.adjusting import changed_table, finished, idle_keys, warn_of_dropped_keys
+from mimobeam.settings.beam_doubts import beam_doubts
 from mimobeam.settings.bundled import locate
 from mimobeam.settings.methods import unused_arguments
 from mimobeam.settings.origin import Origin
@@ -76,7 +77,8 @@ def resolve(
     implied: tuple[str, ...] = (),
 ) -> Scenario:
     """Apply the overrides, validate, and fill in what a capture or the target implies."""
-    table = written = changed_table(table, overrides, implied)
+    given, table = table, changed_table(table, overrides, implied)
+    written = table
     if "capture" in table or samples is not None:
         from mimobeam.capture.scenario_table import with_capture_resolved
 
@@ -89,6 +91,9 @@ def resolve(
         scenario = scenario.model_copy(update={"dsp": looking})
     unused_arguments(scenario.beamformer.arguments, scenario.method_names)  # refuses a misspelt one
     scenario = finished(scenario, overrides)
+    warn_of_dropped_keys(given, overrides, scenario)
+    for doubt in beam_doubts(scenario).values():
+        log.warning("%s", doubt)
     scenario._origin = Origin(written, folder.absolute(), dict(scenario))
     return scenario
 

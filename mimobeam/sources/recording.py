@@ -51,7 +51,10 @@ def commands_to_repeat(recording: Recording, overrides: Mapping[str, Any]) -> li
 def span_of(
     recording: Recording, scenario: Scenario, from_s: float | None, to_s: float | None
 ) -> tuple[int | None, int | None]:
-    """The pulses between two times, from the start of a frame. None is the file's own end."""
+    """The pulses between two times, from the start of a frame, and `scenario.pulses` at most.
+
+    None is the file's own end.
+    """
     if from_s is None and to_s is None:
         return None, None
     if not scenario.prf_known:
@@ -72,9 +75,10 @@ def span_of(
         stop = min(max(end - block.lost, here[0]), here[-1])
         if clock >= end:
             break
-    if stop - max(start, recording.first_pulse) < least:
+    first = max(start, recording.first_pulse)
+    if stop - first < least:
         where = f"; the recording ends at {timing.end_s(clock):g} s" if clock < end else ""
         raise InputError(
             f"--from and --to leave under one window or frame of {least} pulses{where}"
         )
-    return start or None, None if to_s is None else stop
+    return start or None, min(first + scenario.pulses, 2**62 if to_s is None else stop)

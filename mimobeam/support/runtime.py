@@ -6,8 +6,9 @@ import os
 import signal
 import sys
 import threading
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 log = logging.getLogger("mimobeam")
@@ -60,6 +61,16 @@ _BLAS_LIMIT = _BlasLimit()
 def one_blas_thread() -> AbstractContextManager[None]:
     """While inside, linear algebra rounds as it does in a node."""
     return _BLAS_LIMIT
+
+
+def memory_bytes() -> int:
+    """The machine's memory, or a container's share of it."""
+    import psutil
+
+    with suppress(OSError, ValueError):
+        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
+        return min(limit, psutil.virtual_memory().total)
+    return psutil.virtual_memory().total
 
 
 def hasten_start() -> None:

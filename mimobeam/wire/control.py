@@ -1,5 +1,6 @@
 """Commands to a DSP node. They go up the monitor link, and the answer comes down on a topic."""
 
+import logging
 import secrets
 import time
 from collections.abc import Mapping
@@ -18,6 +19,8 @@ from mimobeam.wire.codec import MalformedError, unpack_versioned
 from mimobeam.wire.link import Index, Token
 from mimobeam.wire.network import Network
 from mimobeam.wire.schema import Published
+
+log = logging.getLogger("mimobeam")
 
 MAX_COMMAND_BYTES = 16 * 2**10
 MAX_WAIT_S = 60.0
@@ -38,6 +41,7 @@ class Reply(Published):
 
     pulse: Index | None = None
     refusal: str | None = None
+    warnings: list[str] = Field([], exclude_if=lambda warnings: not warnings)
 
 
 class Command(Published):
@@ -83,6 +87,8 @@ def send_command(
                     reply = Reply.decode(unpack_versioned(socket.recv_multipart()[-1]))
                     if reply.pulse is None:
                         raise InputError(printable(reply.refusal or "refused"))
+                    for warning in reply.warnings:
+                        log.warning("%s", printable(warning))
                     return reply.pulse
     raise RunError(
         f"no answer from {endpoint(address)} in {timeout_s:g} s: is a DSP node running there, "

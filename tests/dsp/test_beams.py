@@ -9,7 +9,7 @@ import pytest
 
 from beamformer import METHODS, InputError, MimoArray, Pulses, Radar
 from beamformer.model.radar import Timing
-from dsp import Beam, Detections, DspSettings, Processor, Tracks
+from dsp import Beam, Detections, DetectSettings, DspSettings, Processor, Tracks
 from dsp.following import Pointing, follow
 from dsp.frames import FrameAssembler
 from mimobeam import load_scenario, run_scenario
@@ -166,3 +166,53 @@ def test_the_strongest_track_takes_over_only_by_a_margin():
     locked = aim("strongest", Pointing(0, 0.0), track(1, 0, 5, 20), track(2, 0, 9, 19))
     assert aim("strongest", locked, track(1, 0, 5, 20), track(2, 0, 9, 22)).track == 1
     assert aim("strongest", locked, track(1, 0, 5, 20), track(2, 0, 9, 24)).track == 2
+
+
+def test_pulses_are_taken_whether_or_not_their_updates_are_read():
+    rows, dsp = gaussian(np.random.default_rng(4), 400, 6), DspSettings(update_every=50)
+    expected = [u.weights for u in updates_of(Processor(ARRAY, dsp, SMI, 1e3), rows, 400)]
+    processor = Processor(ARRAY, dsp, SMI, 1e3)
+    processor.feed(rows[:100])
+    assert np.array_equal(processor.solutions["smi"].weights, expected[0])
+    unread, half_read = processor.feed(rows[100:200]), processor.feed(rows[200:300])
+    windows = [next(half_read)]
+    last = list(processor.feed(rows[300:]))
+    windows = [*unread, *windows, *half_read, *last]
+    assert np.array_equal([update.weights for (update,) in windows], expected[1:])
+
+
+def test_settings_that_are_refused_leave_the_processor_as_it_was():
+    cube, dsp = gaussian(np.random.default_rng(5), 200, 12, 6), DspSettings()
+    stages = {"radar": Radar(gates=12), "beams": [Beam(gate=1)], "detect": DetectSettings()}
+    processor, twin = (Processor(ARRAY, dsp, SMI, 1e3, **stages) for _ in range(2))
+    with pytest.raises(InputError, match="too few"):
+        processor.reconfigure(dsp, {}, [Beam(gate=2, angle_deg=-40)], DetectSettings(method="stap"))
+    ours, theirs = ([u.weights for u in updates_of(p, cube, 200)] for p in (processor, twin))
+    assert len(ours) == 2 and np.array_equal(ours, theirs)
+
+
+def test_a_beam_aims_where_its_track_has_got_to_by_the_radars_clock():
+    """The target crosses at 1 m/s. It is last seen at 4.5 s, and the next pulses come at 7.5 s."""
+    target = {"path": [{"time_s": 0, "x_m": -6, "y_m": 10}, {"time_s": 12, "x_m": 6, "y_m": 10}]}
+    changes = {
+        "targets": [target | {"snr_db": 20}],
+        "jammers": [],
+        "radar.frame_period_s": 0.5,
+        "pulses": 32 * 16,
+        "beams": [{"follow": "strongest"}],
+        "track.coast_s": 5,
+        "dsp.update_every": 16,
+    }
+    scenario = load_scenario(RADAR, changes)
+    cube, processor = np.concatenate([b.cube for b in Simulator(scenario)]), scenario.processor()
+    processor.feed(cube[: 32 * 10])
+    ((update,),) = processor.feed(Pulses(32 * 10, cube[32 * 15 : -16], lost=32 * 5))
+    assert update.time_s == pytest.approx(7.5, abs=0.01)
+    assert update.look_deg == pytest.approx(np.rad2deg(np.arctan2(1.5, 10)), abs=2)  # was −8.5°
+
+
+def test_a_schedule_of_looks_runs_by_the_radars_clock():
+    dsp = DspSettings(window=10, update_every=10, look_waypoints=[{"time_s": 1, "angle_deg": 50}])
+    rows = gaussian(np.random.default_rng(6), 10, 6)
+    ((update,),) = Processor(ARRAY, dsp, SMI, 1e3).feed(Pulses(0, rows, lost=491))
+    assert update.look_deg == pytest.approx(25)

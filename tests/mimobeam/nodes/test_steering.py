@@ -1,5 +1,7 @@
 """Commands to a live run: their stamps, their record, and each guard."""
 
+from operator import attrgetter
+
 import numpy as np
 import pytest
 import zmq
@@ -14,7 +16,7 @@ from mimobeam.wire.control import Reply, Request, reply_topic
 from mimobeam.wire.keys import make_keys
 from mimobeam.wire.network import Network
 from mimobeam.wire.publisher import Publisher
-from tests.support import RADAR, free_address, scenario_file, succeed, until
+from tests.support import RADAR, free_address, scenario_file, sets, succeed, until
 
 ENDLESS = "--pulses", 10**7
 SCENARIO = load_scenario(RADAR)
@@ -39,7 +41,11 @@ def test_a_steered_run_whose_node_is_killed_verifies_on_replay(start, tmp_path):
     loosened = steer(address, {"detect.pfa": 1e-3, "dsp.training": "window"})
     node.kill()
     node = start(*command, "--record", path)
-    said = succeed("steer", address, "--set", "beams.1.gate=3", "--timeout", 60).stdout
+    odd = {"beams.1.gate": 3, "beams.1.elevation_deg": 20, "beams.1.doppler_hz": 1e9}
+    said, warned = attrgetter("stdout", "stderr")(
+        succeed("steer", address, *sets(odd), "--timeout", 60)
+    )
+    assert "horizontal line" in warned and "beyond the ±7500 Hz" in warned
     node.prints(20)
     source.process.terminate()
     assert node.finish().summary["commands"] == 3
@@ -85,6 +91,8 @@ def test_the_look_direction_replaces_a_schedule():
         ({"beamformer.loading": 1}, "not an argument of chebyshev"),
         ({"detect.pfa": 2}, "detect.pfa = 2"),
         ({"beams.0.angle_deg": float("nan")}, "angle_deg"),
+        ({"dsp.look_deg": 100}, "^dsp.look_deg = 100"),
+        ({"dsp.look_deg": 1, "beams.0.angle_deg": 2}, "give one"),
         ({}, "changes nothing"),
     ],
 )
@@ -142,3 +150,17 @@ def test_commands_have_a_size_and_a_rate_limit():
     refusals = answers([LOOK] * 10 * BURST)
     assert BURST <= sum("has no run" in text for text in refusals) < 5 * BURST
     assert any("rate limit" in text for text in refusals)
+
+
+def test_a_beam_that_stops_following_keeps_its_doppler_unless_it_leaves_its_target():
+    pointings = [POINTINGS[0], POINTINGS[1]._replace(doppler_hz=-1027.0)]
+    window = load_scenario(RADAR, {"dsp.training": "window"})
+    for changes, scenario, doppler_hz in (
+        ({"beams.1.follow": None}, window, -1027),
+        ({"beams.1.follow": None}, SCENARIO, -1027),
+        ({"beams.1.angle_deg": -18}, window, -1027),
+        ({"beams.1.angle_deg": 40}, SCENARIO, None),
+        ({"beams.1.gate": 3}, window, None),
+    ):
+        beam = command(changes, scenario, pointings).beams[1]
+        assert (beam.follow, beam.doppler_hz) == (None, doppler_hz)

@@ -1,0 +1,31 @@
+"""Replays of part of a recording."""
+
+import numpy as np
+import pytest
+
+from mimobeam import Recording
+from tests.support import RADAR, json_lines, scenario_file, succeed
+
+# The far target is alone at first. A run that began later would take the near one for both beams.
+TARGETS = [RADAR["targets"][0] | {"on_s": 0.1, "snr_db": 20}, RADAR["targets"][1]]
+BEAMS = [{"follow": 1}, {"follow": "nearest"}]
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("stretches")
+    scenario = scenario_file(folder, RADAR | {"targets": TARGETS, "beams": BEAMS})
+    succeed("run", scenario, "--pace", "max", "--record", folder / "run.mcap")
+    return folder / "run.mcap"
+
+
+def test_a_stretch_keeps_the_tracks_numbers_and_counts_its_pulses_from_its_start(path, tmp_path):
+    clip = tmp_path / "clip.mcap"
+    done = succeed("replay", path, "--from", 0.2, "--pulses", 160, "--json", "--record", clip)
+    lines, summary = json_lines(done.stdout)
+    assert summary["pulses"] == 160
+    looks = [line["look_deg"] for line in lines if line["type"] == "update"]
+    assert looks == pytest.approx([-20] * 10, abs=1)
+    tracks = Recording(path).load().tracks
+    assert np.array_equal(Recording(clip).load().tracks, tracks[tracks["frame"] // 5 == 2])
+    assert "bit for bit" in succeed("replay", clip, "--verify").stderr
