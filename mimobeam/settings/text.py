@@ -1,6 +1,7 @@
 """The one place where users' text files are decoded, and where TOML is parsed."""
 
 import codecs
+import logging
 import re
 import tomllib
 from collections.abc import Mapping
@@ -11,6 +12,8 @@ import numpy as np
 from pydantic import BaseModel
 
 from beamformer import InputError
+
+log = logging.getLogger("mimobeam")
 
 MAX_TEXT_BYTES = 8 * 2**20
 MAX_NESTING = 16
@@ -24,7 +27,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _UNDECODED = re.compile("[\udc80-\udcff]")
-_QUOTED_PATH = re.compile(r'\b(?:file|config|scenario)\s*=\s*(?:"[^"\n]*"|\[[^\]]*\])', re.I)
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "surrogateescape") for byte in range(128, 256)
+}
+_QUOTED_PATH = re.compile(
+    r'\b(?:file|config|scenario|replica)\s*=\s*(?:"[^"\n]*"|\[[^\]]*\])', re.I
+)
 _PATH_SEPARATOR = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4})")
 _LONG_DOTTED_KEY = re.compile(rf"^[ \t\[]*+(?:[\w\-\"' \t]++\.){{{MAX_NESTING},}}", re.M)
 # Pasting from a page or a mail leaves spaces that TOML does not know. Text and comments keep them.
@@ -44,7 +52,12 @@ _HINTS = (
 
 
 def read_text(path: Path) -> str:
-    """The file's text with `\\n` line ends. Bytes of an unknown code page become surrogates."""
+    """The file's text with `\\n` line ends. Bytes that are not UTF-8 are read as Windows-1252."""
+    return _unicode(path).translate(_WINDOWS_1252)
+
+
+def _unicode(path: Path) -> str:
+    """Bytes of a code page become surrogates."""
     with path.open("rb") as file:
         raw = file.read(MAX_TEXT_BYTES + 1)
     if len(raw) > MAX_TEXT_BYTES:
@@ -63,11 +76,19 @@ def read_text(path: Path) -> str:
 
 def read_toml(path: Path) -> Table:
     """The file's tables, with keys in lower case."""
-    text = _QUOTED_PATH.sub(lambda found: _PATH_SEPARATOR.sub("/", found[0]), read_text(path))
+    text = _QUOTED_PATH.sub(lambda found: _PATH_SEPARATOR.sub("/", found[0]), _unicode(path))
     try:
-        return parse_toml(text)
+        table = parse_toml(text.translate(_WINDOWS_1252))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if _UNDECODED.search(text):  # a file does not name its code page, so the guess is shown
+        quoted = (found[1] or "#" for found in _TEXT_OR_ODD_SPACE.finditer(text))
+        if guessed := next((q for q in quoted if q[0] != "#" and _UNDECODED.search(q)), None):
+            log.warning(
+                "%s is read as Windows-1252, which gives %s; if that is wrong, save it as UTF-8",
+                *(path, guessed[:100].translate(_WINDOWS_1252)),
+            )
+    return table
 
 
 def parse_toml(text: str) -> Table:

@@ -73,9 +73,14 @@ def test_mistakes_are_named(tmp_path, old, new, message):
         load(tmp_path, TEXT.replace(old, new))
 
 
-def test_text_in_an_unnamed_code_page_is_not_guessed(tmp_path):
-    with pytest.raises(InputError, match=r"name holds .* UTF-8"):
-        load(tmp_path, ('name = "Prüfung"\n' + TEXT).encode("cp1252"))
+def test_text_in_windows_1252_is_read_and_the_guess_is_shown(tmp_path, caplog):
+    assert load(tmp_path, TEXT.replace(" = ", "\xa0= ").encode("cp1252")) == PAPER
+    assert not caplog.text
+    name = "Prüfung – 3° für 5 €"
+    assert load(tmp_path, f'name = "{name}"\n{TEXT}'.encode("cp1252")).name == name
+    assert f'Windows-1252, which gives "{name}"' in caplog.text
+    with pytest.raises(InputError, match=r"name holds .* UTF-8"):  # its ü is no letter of 1252
+        load(tmp_path, ('name = "Prüfung"\n' + TEXT).encode("cp850"))
 
 
 def test_overrides():
