@@ -50,6 +50,10 @@ def chosen_variable(path: Path, capture: Capture) -> Variable:
         if wanted not in found:  # a path into an HDF5 file, or a field of a struct
             spellings = {name.replace("/", "."): name for name in found}
             wanted = spellings.get(wanted.strip("/").replace("/", "."))
+        if wanted is None and capture.format in ("hdf5", "mat") and is_hdf5(path):
+            from mimobeam.capture.arrays.hdf5_files import linked_name
+
+            wanted = linked_name(path, capture.variable, found)
         if wanted is None:
             raise InputError(f"{path} has no variable {capture.variable!r}. It holds:{holds}")
         named = [found[wanted]]

@@ -1,7 +1,7 @@
 """The arrays in HDF5 files, MATLAB's version 7.3 among them. Links to other files are ignored."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,20 @@ from mimobeam.capture.arrays.variable import MAX_VARIABLES, Reader, Shape, Varia
 
 _MAX_DEPTH = 16  # references may run in a circle
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
+# The filters that the package hdf5plugin adds, by their numbers in the HDF Group's register.
+_PLUGIN_FILTERS = {
+    307: "bzip2",
+    32001: "Blosc",
+    32004: "LZ4",
+    32008: "Bitshuffle",
+    32013: "ZFP",
+    32015: "Zstandard",
+    32017: "SZ",
+    32018: "FCIDECOMP",
+    32024: "SZ3",
+    32026: "Blosc2",
+    32028: "SPERR",
+}
 
 
 def hdf5_variables(path: Path) -> dict[str, Variable]:
@@ -51,6 +65,58 @@ def matlab_variables(path: Path) -> dict[str, Variable]:
                 found[name] = _variable(path, item, matlab=True)
             _check_count(path, len(pending))
     return found
+
+
+def linked_name(path: Path, wanted: str, names: Iterable[str]) -> str | None:
+    """Which of the named arrays a path leads to, through links within the file."""
+    with variable.reading(path), h5py.File(path, "r") as file:
+        for spelling in (wanted, wanted.replace(".", "/")):
+            if isinstance(item := _followed(path, file, spelling), h5py.Dataset):
+                for name in names:
+                    if item in (_followed(path, file, n) for n in (name, name.replace(".", "/"))):
+                        return name
+    return None
+
+
+def _followed(path: Path, file: Any, name: str) -> Any:
+    """Step by step, because the library would follow a soft link on into another file."""
+    item, steps, links = file, name.split("/"), 0
+    while steps:
+        if (step := steps.pop(0)) in ("", "."):
+            continue
+        link = item.get(step, getlink=True) if isinstance(item, h5py.Group) else None
+        if isinstance(link, h5py.HardLink):
+            item = item[step]
+        elif isinstance(link, h5py.ExternalLink):
+            raise InputError(
+                f"{path}: {name} is a link to another file, which is never followed; name that "
+                f"file, {link.filename!r}, in capture.file, and {link.path!r} in capture.variable"
+            )
+        elif link is not None and links < _MAX_DEPTH:
+            item = file if link.path.startswith("/") else item
+            steps, links = link.path.split("/") + steps, links + 1
+        elif links:
+            raise InputError(f"{path}: {name} is a soft link that leads to nothing")
+        else:
+            return None
+    return item
+
+
+def _missing_filter(dataset: Any) -> str | None:
+    """The cause and the remedy, if the library lacks a filter that the data went through."""
+    properties = dataset.id.get_create_plist()
+    for number, _, _, label in map(properties.get_filter, range(properties.get_nfilters())):
+        if not h5py.h5z.filter_avail(number):
+            with suppress(ImportError):
+                import hdf5plugin  # noqa: F401  (importing it registers its filters)
+        if not h5py.h5z.filter_avail(number):
+            name = _PLUGIN_FILTERS.get(number) or label.decode("ascii", "replace")[:60]
+            remedy = "put its plugin in a folder that HDF5_PLUGIN_PATH names"
+            if number in _PLUGIN_FILTERS:
+                remedy = "`pip install hdf5plugin` adds it"
+            named = f"{number} ({name})" if name else number
+            return f"needs the HDF5 filter {named}, which is not installed; {remedy}"
+    return None
 
 
 def _members(group: Any) -> list[tuple[str, Any]]:
@@ -94,10 +160,16 @@ def _variable(path: Path, item: Any, matlab: bool) -> Variable:
             file = h5py.File(path, "r")
         with file:
             stored = file[name]
+            missing = _missing_filter(stored)  # an optional one may never have been applied
 
             def read(index: variable.Slices) -> np.ndarray:
                 with variable.reading(path):
-                    values = np.asarray(stored[index[::step]])
+                    try:
+                        values = np.asarray(stored[index[::step]])
+                    except OSError:
+                        if missing:
+                            raise InputError(f"{path}: {name} {missing}") from None
+                        raise
                 return values.T if matlab else values
 
             yield _reshaped(path, read, shape, seen)

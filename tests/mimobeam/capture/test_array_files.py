@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 import struct
+import sys
 import tarfile
 import zipfile
 
@@ -88,6 +89,51 @@ def test_plain_hdf5(tmp_path, name):
         file["radar/cube"], file["radar/times"] = FLAT.reshape(192, 8, 32), np.arange(192)
         file["elsewhere"] = h5py.ExternalLink("b.h5", "/")
     check(tmp_path / "a.dat", variable=name, shape=[-1, 2, 4, 32])
+
+
+@pytest.fixture(scope="module")
+def linked(tmp_path_factory):
+    path = tmp_path_factory.mktemp("linked") / "a.h5"
+    with h5py.File(path.with_name("b.h5"), "w") as file:
+        file["cube"] = FLAT
+    with h5py.File(path, "w") as file:
+        file["runs/7/cube"], file["runs/7/times"] = FLAT, np.arange(192)
+        file["same"] = file["runs/7/cube"]
+        file["outside"] = h5py.ExternalLink("b.h5", "/")
+        links = {"adc": "/runs/7/cube", "runs/last": "7", "again": "runs/last/cube"}
+        for name, target in (
+            links | {"loop": "/loop", "gone": "/x", "out": "/outside/cube"}
+        ).items():
+            file[name] = h5py.SoftLink(target)
+    return path
+
+
+@pytest.mark.parametrize("name", ["adc", "/runs/last/cube", "runs.last.cube", "again", "same"])
+def test_links_within_an_hdf5_file_are_followed(linked, name):
+    check(linked, variable=name)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("loop", "leads to nothing"), ("gone", "leads to nothing"), ("out", "another file.*b.h5")],
+)
+def test_other_links_are_refused(linked, name, message):
+    with pytest.raises(InputError, match=message):
+        check(linked, variable=name)
+
+
+@pytest.mark.parametrize(
+    ("number", "message"),
+    [(32015, r"32015 \(Zstandard\).*pip install hdf5plugin"), (300, "300,.*HDF5_PLUGIN_PATH")],
+)
+def test_a_missing_hdf5_filter_is_named(tmp_path, monkeypatch, number, message):
+    monkeypatch.setitem(sys.modules, "hdf5plugin", None)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        options = {"chunks": FLAT.shape, "compression": number, "allow_unknown_filter": True}
+        cube = file.create_dataset("cube", FLAT.shape, complex, **options)
+        cube.id.write_direct_chunk((0, 0, 0, 0), b"as the filter left it")
+    with pytest.raises(InputError, match=f"cube needs the HDF5 filter {message}"):
+        check(tmp_path / "a.h5")
 
 
 def test_a_configuration_tells_an_arrays_axes_and_frames(tmp_path):
