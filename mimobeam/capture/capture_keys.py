@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from beamformer import InputError
 from mimobeam.capture.arrays.formats import chosen_variable
 from mimobeam.capture.arrays.variable import in_memory
-from mimobeam.capture.kinds import file_kind, format_of
+from mimobeam.capture.kinds import check_raw, file_kind, format_of
 from mimobeam.capture.raw.files import measured_header_bytes, packet_keys
 from mimobeam.capture.raw.layout import RAW_AXES
 from mimobeam.capture.series import find_files
@@ -29,6 +29,8 @@ def completed(capture: Capture, folder: Path, samples: ArrayLike | None, cubes: 
     """
     paths = find_files(capture.file, folder)
     kind = capture.format or _format(paths[0], capture)
+    if kind == "dca1000":
+        check_raw(paths)
     written = {key: getattr(capture, key) for key in capture.model_fields_set}
     written = {key: value for key, value in written.items() if value is not None}
     written |= {"file": [str(path) for path in paths], "format": kind}
@@ -101,8 +103,7 @@ def _raw(written: Table, config: Table) -> Capture:
         )
     if capture.endless:
         return capture
-    if capture.packet_headers is None:
-        capture = capture.model_copy(update=packet_keys(capture))
+    capture = capture.model_copy(update=packet_keys(capture))
     # The recorder may have taken the headers out. Skipped chirps have no spacing to measure.
     if "chirp_header_bytes" not in written and not capture.skip:
         capture = capture.model_copy(update={"chirp_header_bytes": measured_header_bytes(capture)})

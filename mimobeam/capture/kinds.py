@@ -1,13 +1,19 @@
 """What kind of file this is: by its content, and by its ending where the content does not tell."""
 
+import json
 import re
 import zipfile
+from collections.abc import Sequence
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Literal
 
 from beamformer import InputError
+from mimobeam.capture.arrays.variable import MAX_VARIABLES
+from mimobeam.capture.foreign import HEAD_BYTES, foreign_content, is_text
 from mimobeam.capture.raw.headers import header_offsets
+from mimobeam.capture.raw.pcap import is_packet_capture
 from mimobeam.capture.raw.streams import has_packet_headers
 from mimobeam.settings.capture import Format
 from mimobeam.settings.text import read_text
@@ -32,9 +38,26 @@ _ENDINGS: dict[str, Kind] = {
     ".toml": "toml",
 }
 
-_HEAD_BYTES = 4096
+_NAMES: dict[Kind | None, str] = {
+    "npy": "a NumPy array",
+    "npz": "an archive of NumPy arrays",
+    "mat": "a MATLAB file",
+    "hdf5": "an HDF5 file",
+    "sigmf": "a SigMF recording",
+    "dca1000": "a DCA1000's raw file",
+    "config": "a radar's configuration, which belongs in capture.config",
+    "mcap": "a recording, which `mimobeam replay` takes",
+    "toml": "a scenario",
+}
+
+_PACKET_BYTES = 4096  # holds two of a card's
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SIGNATURES: dict[bytes, Kind] = {b"\x93NUMPY": "npy", b"MATLAB ": "mat", b"\x89MCAP": "mcap"}
+# Version 4 has no signature. It begins: type, rows, columns, complex or not, the name's length.
+_MATLAB_4 = re.compile(
+    rb"[\0\n\x14\x1e(2]\0{3}.{8}[\0\1]\0{3}(?P<length>.)\0{3}(?P<name>[A-Za-z]\w*\0)",
+    re.S,
+)
 _COMPRESSED = (b"\x1f\x8b\x08", b"\xfd7zXZ\0", b"BZh")
 _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]|\0{4}")
 _UTF_16_MARKS = (b"\xff\xfe", b"\xfe\xff")
@@ -47,58 +70,119 @@ _WORDS: dict[Kind, str] = {
 
 
 def file_kind(path: Path) -> Kind | None:
-    """None if neither the content nor the ending tells."""
+    """None if neither the content nor the ending tells.
+
+    Raises:
+        InputError: If the content is known to be of no use, as an image's is.
+    """
     ending = _ENDINGS.get(path.suffix.lower())
     if path.suffix.lower() == ".sigmf-data":  # samples, which may be anything
         return ending
-    with path.open("rb") as file:
-        head = file.read(_HEAD_BYTES)
-    return _binary_kind(path, head) or _text_kind(path, head, ending) or ending
+    return _content_kind(path, ending) or ending
 
 
 def format_of(path: Path) -> Format:
     """The format of a file of samples."""
     kind = file_kind(path)
     if kind is None:
+        check_raw([path])
         raise InputError(
             f"{path}: neither the content nor the ending tells the format; "
             'for a DCA1000\'s raw words, set capture.format = "dca1000"'
         )
     if kind == "config" or kind == "mcap" or kind == "toml":
-        what = {
-            "config": "a radar's configuration, which belongs in capture.config",
-            "mcap": "a recording, which `mimobeam replay` takes",
-            "toml": "a scenario",
-        }
-        raise InputError(f"{path} holds no samples: it is {what[kind]}")
+        raise InputError(f"{path} holds no samples: it is {_NAMES[kind]}")
     return kind
+
+
+def check_raw(paths: Sequence[Path]) -> None:
+    """Refuse to take for a DCA1000's words, or its packets, a file that is something else."""
+    for path in paths:
+        kind, head = _content_kind(path, None), _head(path)
+        if kind in ("config", "mcap", "toml"):
+            raise InputError(f"{path} holds no samples: it is {_NAMES[kind]}")
+        if kind and kind != "dca1000":
+            raise InputError(
+                f"{path} is {_NAMES[kind]}, not a DCA1000's raw words; "
+                f'give it alone, with capture.format = "{kind}"'
+            )
+        if is_text(head):
+            raise InputError(
+                f"{path} is text, not a DCA1000's raw words. If it lists samples, save them as "
+                "a .npy, .mat or HDF5 file; if it is a scenario, end its name in .toml"
+            )
+        if is_packet_capture(head) and not is_packet_capture(_head(paths[0])):
+            raise InputError(f"{path} is a packet capture, but {paths[0]} is not")
+
+
+def check_scenario(path: Path) -> None:
+    """Of a file that cannot be read as a scenario: refuse it by name, if it is something else."""
+    kind = _content_kind(path, _ENDINGS.get(path.suffix.lower()))
+    if kind in ("config", "mcap"):
+        raise InputError(f"{path} is not a scenario: it is {_NAMES[kind]}") from None
+    if kind and kind != "toml":
+        what = "a packet capture" if is_packet_capture(_head(path)) else _NAMES[kind]
+        raise InputError(
+            f"{path} is not a scenario: it is {what}. Give it to `mimobeam detect` or `inspect`, "
+            f"or write a scenario with capture.file = {json.dumps(path.name, ensure_ascii=False)}"
+        ) from None
 
 
 def is_hdf5(path: Path) -> bool:
     """MATLAB's version 7.3 is, after a header of its own."""
+    return _has_hdf5_signature(_head(path))
+
+
+def _head(path: Path) -> bytes:
     with path.open("rb") as file:
-        return _has_hdf5_signature(file.read(_HEAD_BYTES))
+        return file.read(HEAD_BYTES)
+
+
+def _content_kind(path: Path, ending: Kind | None) -> Kind | None:
+    head = _head(path)
+    if kind := _binary_kind(path, head, ending):
+        return kind
+    if what := foreign_content(head):
+        raise InputError(f"{path} cannot be read as a radar's samples or settings: it is {what}")
+    head = head[:_PACKET_BYTES]
+    if has_packet_headers(head) or 0 in header_offsets(head):
+        return "dca1000"
+    return _text_kind(path, head, ending)
 
 
 def _has_hdf5_signature(head: bytes) -> bool:
-    return any(head.startswith(_HDF5, at) for at in (0, 512, 1024, 2048))
+    """A block of the user's own may come first, of 512 bytes times any power of two."""
+    return any(head.startswith(_HDF5, at) for at in (0, *(512 << n for n in range(9))))
 
 
-def _binary_kind(path: Path, head: bytes) -> Kind | None:
+def _binary_kind(path: Path, head: bytes, ending: Kind | None) -> Kind | None:
     for signature, kind in _SIGNATURES.items():
         if head.startswith(signature):
             return kind
     if _has_hdf5_signature(head):
-        return "mat" if path.suffix.lower() == ".mat" else "hdf5"
-    if head.startswith(b"PK\3\4"):
-        with suppress(Exception), zipfile.ZipFile(path) as archive:
-            return "sigmf" if ".sigmf-meta" in "".join(archive.namelist()) else "npz"
-    if head[257:262] == b"ustar" or head.startswith(_COMPRESSED):
-        import tarfile
+        return "mat" if ending == "mat" else "hdf5"
+    if is_packet_capture(head):
+        return "dca1000"
+    if (found := _MATLAB_4.match(head)) and found["length"][0] == len(found["name"]):
+        return "mat"
+    if head.startswith((b"PK\3\4", *_COMPRESSED)) or head[257:262] == b"ustar":
+        # If the ending says what the archive should hold, that reader says what is wrong with it.
+        return _archive_kind(path, head) or (ending if ending in ("npz", "sigmf") else None)
+    return None
 
-        with suppress(Exception), tarfile.open(path):
-            return "sigmf"
-    return "dca1000" if has_packet_headers(head) or 0 in header_offsets(head) else None
+
+def _archive_kind(path: Path, head: bytes) -> Kind | None:
+    import tarfile
+
+    with suppress(Exception):
+        if head.startswith(b"PK"):
+            with zipfile.ZipFile(path) as zipped:
+                endings = {Path(name).suffix for name in zipped.namelist()}
+            return "sigmf" if ".sigmf-meta" in endings else "npz" if ".npy" in endings else None
+        with tarfile.open(path) as archive:
+            names = (item.name for item in islice(archive, MAX_VARIABLES))
+            return "sigmf" if any(".sigmf-" in name for name in names) else None
+    return None
 
 
 def _text_kind(path: Path, head: bytes, ending: Kind | None) -> Kind | None:

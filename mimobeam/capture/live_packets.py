@@ -11,8 +11,8 @@ from typing import NamedTuple, Self
 HEADER_BYTES = 10
 MAX_PAYLOAD_BYTES = 1462  # what an Ethernet frame has room for; cards send 1,456
 REORDER_PACKETS = 256  # a packet that this many have overtaken is given up
+CONFIRMING_PACKETS = 8  # so many must agree before a jump in the numbers is believed
 
-_CONFIRMING_PACKETS = 8  # so many must agree before a jump in the numbers is believed
 _LONGEST_OUTAGE = 2**24  # packets: minutes at the card's full rate. Beyond it, the stream is new
 _SEQUENCE_SPAN = 2**32  # a day at full rate, so the numbers do wrap
 _START_BYTES = REORDER_PACKETS * MAX_PAYLOAD_BYTES  # within these, packet 1 may yet come
@@ -25,16 +25,17 @@ class Packet(NamedTuple):
     offset: int
     data: bytes
     host: str
+    at: int = 0  # where a packet capture has the data
 
     @classmethod
-    def parse(cls, datagram: bytes, host: str = "") -> Self | None:
+    def parse(cls, datagram: bytes, host: str = "", at: int = 0) -> Self | None:
         """None if it cannot be a card's, each of which carries one 16-bit word or more."""
         size = len(datagram) - HEADER_BYTES
         offset, number = divmod(int.from_bytes(datagram[:HEADER_BYTES], "little"), _SEQUENCE_SPAN)
         earlier = (number - 1) % _SEQUENCE_SPAN
         if not 0 < size <= MAX_PAYLOAD_BYTES or size % 2 or offset < 2 * earlier:
             return None
-        return cls(number, offset, datagram[HEADER_BYTES:], host)
+        return cls(number, offset, datagram[HEADER_BYTES:], host, at)
 
     def after(self, other: "Packet") -> int | None:
         """By how many packets this follows another, or None if they are not of one stream."""
@@ -52,6 +53,7 @@ class Chunk(NamedTuple):
     data: bytes
     missing: int  # packets given up just before it
     fresh: bool  # the first of a stream
+    at: int = 0  # as its packet's
 
 
 class Reorderer:
@@ -70,6 +72,11 @@ class Reorderer:
         self._strangers: deque[Packet] = deque(maxlen=REORDER_PACKETS)
         self._strangers_in_a_row = 0
 
+    @property
+    def host(self) -> str:
+        """Whose packets are followed, once that is settled."""
+        return self._newest.host if self._newest else ""
+
     def add(self, packet: Packet) -> Iterator[Chunk]:
         """Whatever this packet lets through."""
         if self._hold(packet):
@@ -79,7 +86,7 @@ class Reorderer:
             if self._newest is None or packet.host == self._newest.host:
                 self._strangers.append(packet)
                 self._strangers_in_a_row += 1
-                yield from self._follow_strangers(_CONFIRMING_PACKETS)
+                yield from self._follow_strangers(CONFIRMING_PACKETS)
         yield from self._release(REORDER_PACKETS)
 
     def flush(self) -> Iterator[Chunk]:
@@ -105,7 +112,7 @@ class Reorderer:
             if turn > self._next_turn and self._newest_turn - turn < patience:
                 return
             packet = self._waiting.pop(turn)
-            yield Chunk(packet.offset, packet.data, turn - self._next_turn, self._fresh)
+            yield Chunk(packet.offset, packet.data, turn - self._next_turn, self._fresh, packet.at)
             self._next_turn, self._fresh = turn + 1, False
 
     def _follow_strangers(self, enough: int) -> Iterator[Chunk]:
@@ -120,7 +127,7 @@ class Reorderer:
             run = _company(strangers)
         else:
             from_the_start = first.offset < first.number * MAX_PAYLOAD_BYTES <= _START_BYTES
-            restarted = from_the_start and first.number <= _CONFIRMING_PACKETS <= len(run)
+            restarted = from_the_start and first.number <= CONFIRMING_PACKETS <= len(run)
             if self._newest and not restarted and len(run) < REORDER_PACKETS // 2:
                 return  # as yet they may be latecomers
             yield from self._release(0)
@@ -223,7 +230,16 @@ class PulseCutter:
         self.streams += 1
         self.clock += self._left_in_frame % self._frame_pulses
         self._buffer.clear()
-        frame_bytes, self._offset = self._frame_pulses * self._pulse_bytes, 0
-        if chunk.offset >= max(frame_bytes, _CONFIRMING_PACKETS * MAX_PAYLOAD_BYTES):
-            self._offset = chunk.offset + -chunk.offset % frame_bytes
+        self._offset = first_whole_frame(chunk.offset, self._frame_pulses * self._pulse_bytes)
+        if self._offset:
             self.lost_packets -= chunk.missing
+
+
+def first_whole_frame(offset: int, frame_bytes: int) -> int:
+    """The byte at which to begin a stream that is first heard at `offset`.
+
+    One that is heard within its first frame or packets was followed from its start, and lost some.
+    """
+    if offset < max(frame_bytes, CONFIRMING_PACKETS * MAX_PAYLOAD_BYTES):
+        return 0
+    return offset + -offset % frame_bytes

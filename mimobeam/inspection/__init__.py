@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from beamformer import InputError
-from mimobeam.capture.kinds import file_kind
+from mimobeam.capture.kinds import check_raw, file_kind
 from mimobeam.capture.scenario_table import capture_table
 from mimobeam.inspection.files import describe_config, describe_data_file
 from mimobeam.inspection.findings import Findings
@@ -67,6 +67,8 @@ def _examine(path: Path, overrides: dict[str, Any]) -> Findings:
         return describe_config(path, capture)
     if overrides or (kind == "sigmf" and _names_its_array(path)):
         return examine_scenario(load_scenario(capture_table(path, None, None), overrides), True)
+    if kind in (None, "dca1000"):
+        check_raw([path])
     if kind is None:
         raise InputError(
             f"{path} is no recording, scenario, configuration or array file that mimobeam knows; "

@@ -10,6 +10,7 @@ from mimobeam.capture.arrays.formats import listing, variables
 from mimobeam.capture.arrays.variable import Variable, reading
 from mimobeam.capture.config import read_config
 from mimobeam.capture.diagnosis import unsigned_words
+from mimobeam.capture.raw.files import describe_raw
 from mimobeam.inspection.findings import Findings
 from mimobeam.settings.capture import Capture
 
@@ -32,8 +33,11 @@ def describe_config(path: Path, capture: Capture) -> Findings:
 def describe_data_file(path: Path, kind: str) -> Findings:
     """The arrays in a file, or the size of a raw one."""
     if kind == "dca1000":
-        size = f"{path}: {path.stat().st_size} bytes, raw; the file does not describe itself."
-        return Findings(path.name, [size, "To see its returns, add --config FILE --board NAME."])
+        what, warnings = describe_raw(path)
+        advice = "To see its returns, add --config FILE --board NAME."
+        findings = Findings(path.name, [f"{path}: {what}.", advice])
+        findings.warnings += warnings
+        return findings
     found = variables(path, kind)
     needs = ["capture.variable"] * (len(found) > 1) + ["capture.axes"] * (kind != "sigmf")
     keys = f"{', '.join(needs)} and [array]" if needs else "[array]"

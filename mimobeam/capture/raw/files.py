@@ -11,7 +11,9 @@ from beamformer import InputError
 from beamformer.types import Tensor
 from mimobeam.capture.raw import headers
 from mimobeam.capture.raw.layout import RawLayout
-from mimobeam.capture.raw.streams import FileStream, PacketStream, Stream, has_packet_headers
+from mimobeam.capture.raw.pcap import is_packet_capture
+from mimobeam.capture.raw.pcap_stream import CapturedPackets, PcapStream
+from mimobeam.capture.raw.streams import FileStream, PacketStream, has_packet_headers
 from mimobeam.capture.segment import Segment, Span
 from mimobeam.settings.capture import Capture
 from mimobeam.settings.text import Table
@@ -19,17 +21,21 @@ from mimobeam.support.formatting import counted
 
 _HEAD_BYTES = 4096  # holds two packets
 
+Stream = FileStream | PacketStream | PcapStream
+
 
 def raw_segment(capture: Capture) -> Segment:
     """All the files, as one stream. Pulses that lack a packet are left out, and counted."""
-    layout, stream = RawLayout(capture), _stream(capture)
+    layout = RawLayout(capture)
+    stream = _stream(capture, layout)
     if layout.loops == -1:
         layout.loops = max(stream.size // layout.pulse_bytes // max(layout.frames, 1), 1)
     frames, warnings = _frames(layout, stream)
+    warnings[:0] = stream.warnings
     spans = tuple(_spans(layout, stream, frames)) if stream.holes else None
     if spans == ():
         raise InputError(f"{stream.name} lacks so many packets that no pulse is whole")
-    if spans:
+    if spans and stream.lost_packets:
         lost = frames * layout.loops - sum(span.stop - span.start for span in spans)
         warnings.append(
             f"{stream.name} lacks {counted(stream.lost_packets, 'packet')}, which costs "
@@ -57,43 +63,71 @@ def raw_segment(capture: Capture) -> Segment:
 
 
 def packet_keys(capture: Capture) -> Table:
-    """`packet_headers`, if the file's first bytes show them."""
-    head = FileStream([Path(capture.file[0])]).read(0, _HEAD_BYTES).tobytes()
-    return {"packet_headers": True} if has_packet_headers(head) else {}
+    """`packet_headers`, if the file's first bytes show them. A packet capture always has them."""
+    head = _head(Path(capture.file[0]))
+    captured = is_packet_capture(head)
+    if captured and capture.packet_headers is False:
+        raise InputError(
+            f"capture.packet_headers = false, but {capture.file[0]} is a packet capture; "
+            "leave the key out"
+        )
+    found = capture.packet_headers is None and (captured or has_packet_headers(head))
+    return {"packet_headers": True} if found else {}
+
+
+def describe_raw(path: Path) -> tuple[str, list[str]]:
+    """What a file tells without its configuration, and any warnings."""
+    if is_packet_capture(_head(path)):
+        found = CapturedPackets([path])
+        packets = counted(found.packets, "packet")
+        return f"a packet capture, with {packets} of a DCA1000 {found.route}", found.warnings
+    return f"{path.stat().st_size} bytes, raw; the file does not describe itself", []
 
 
 def measured_header_bytes(capture: Capture) -> int | None:
     """The size of the file's chirp headers, from their spacing. None if it has none."""
-    layout, stream = RawLayout(capture), _stream(capture)
-    size = layout.chirp_bytes
-    head = stream.read(0, 3 * (size + headers.MAX_HEADER_BYTES)).tobytes()
+    stream, size = _stream(capture), RawLayout(capture).chirp_bytes
+    start = next((hole.stop for hole in stream.holes[:1] if not hole.start), 0)
+    head = stream.read(start, 3 * (size + headers.MAX_HEADER_BYTES)).tobytes()
     offsets = headers.header_offsets(head)
     if not offsets:
         return None
-    if offsets[0] and not stream.holes:
+    if offsets[0] and not stream.holes and not isinstance(stream, PcapStream):
         raise InputError(
             f"{stream.name} begins in mid-chirp: its first chirp header is at byte {offsets[0]}"
         )
-    if len(offsets) < 2 or (stream.holes and stream.holes[0].start < len(head)):
+    if len(offsets) < 2 or any(0 < hole.start - start < len(head) for hole in stream.holes[:2]):
         return headers.usual_header_bytes(size)
-    if not 8 <= (found := offsets[1] - size) <= headers.MAX_HEADER_BYTES:
+    if not 8 <= (found := offsets[1] - offsets[0] - size) <= headers.MAX_HEADER_BYTES:
         raise InputError(
             f"{stream.name} does not fit its configuration: it has a chirp header every "
-            f"{offsets[1]} bytes, but a chirp's samples take {size}"
+            f"{offsets[1] - offsets[0]} bytes, but a chirp's samples take {size}"
         )
     return found
 
 
-def _stream(capture: Capture) -> Stream:
+def _head(path: Path) -> bytes:
+    return FileStream([path]).read(0, _HEAD_BYTES).tobytes()
+
+
+def _stream(capture: Capture, layout: RawLayout | None = None) -> Stream:
+    """Without a layout, a packet capture that joins a stream under way begins at any byte."""
     paths = tuple(map(Path, capture.file))
     if not capture.packet_headers:
         return FileStream(paths)
-    return _packets(paths, tuple((s.st_size, s.st_mtime_ns) for s in map(Path.stat, paths)))
+    packets = _packets(paths, tuple((s.st_size, s.st_mtime_ns) for s in map(Path.stat, paths)))
+    if isinstance(packets, PacketStream):
+        return packets
+    if layout is None:
+        return PcapStream(packets, 1)
+    return PcapStream(packets, layout.frame_bytes if layout.loops > 0 else layout.pulse_bytes)
 
 
 @lru_cache(maxsize=1)
-def _packets(paths: tuple[Path, ...], _versions: object) -> PacketStream:
+def _packets(paths: tuple[Path, ...], _versions: object) -> PacketStream | CapturedPackets:
     """Finding the packets takes a pass over the files, which need not be repeated."""
+    if is_packet_capture(_head(paths[0])):
+        return CapturedPackets(paths)
     return PacketStream(FileStream(paths))
 
 
@@ -104,6 +138,8 @@ def _frames(layout: RawLayout, stream: Stream) -> tuple[int, list[str]]:
         f"{layout.arithmetic()}, and {stream.size} bytes make "
         f"{counted(whole, 'frame')} with {spare} bytes over"
     )
+    if isinstance(stream, PcapStream) and stream.restarts:  # each run has the frames configured
+        frames = -1
     if not whole or whole > frames > 0:
         expected = f", where {frames} frames are expected" if frames > 0 else ""
         raise InputError(f"{name} does not fit its configuration: {arithmetic}{expected}")

@@ -11,10 +11,11 @@ import numpy as np
 
 from beamformer import InputError
 
+MAX_GAPS = 2**20  # each takes memory
+
 # Before each packet: its number from 1, its length, and how many bytes were sent before it.
 _HEADER = struct.Struct("<IIIH")
 _MAX_PACKET_BYTES = 1472  # all that a UDP datagram holds on Ethernet; the card sends 1,456
-_MAX_STRETCHES = 2**20  # of packets in order, each of which takes memory
 _SCANNED_PACKETS = 1024
 
 
@@ -24,10 +25,12 @@ class FileStream:
     Attributes:
         holes: The ranges of bytes that never arrived, in order.
         lost_packets: How many packets those were.
+        warnings: Of anything else that is left out.
     """
 
     holes: Sequence[range] = ()
     lost_packets = 0
+    warnings: Sequence[str] = ()
 
     def __init__(self, paths: Sequence[Path]) -> None:
         self._paths = paths
@@ -51,14 +54,14 @@ class FileStream:
         return data
 
 
-class _Stretch(NamedTuple):
-    """Packets of one length that follow one another, in the file as in the stream."""
+class Stretch(NamedTuple):
+    """Packets of one length that follow one another in the stream, and lie evenly in the file."""
 
     start: int  # in the stream
     length: int
     packets: int
-    number: int  # of the first
-    at: int  # in the file, where its header is
+    at: int  # in the file, where the first one's data is
+    step: int  # from there to the next one's
 
     @property
     def stop(self) -> int:
@@ -66,40 +69,43 @@ class _Stretch(NamedTuple):
 
 
 class PacketStream:
-    """The same without the headers: each packet is in its place, and a lost one leaves zeros."""
+    """Files of packets, without the headers: each is in its place, and a lost one leaves zeros."""
+
+    warnings: Sequence[str] = ()
 
     def __init__(self, files: FileStream) -> None:
         self._files, self.name = files, files.name
-        self._stretches: list[_Stretch] = []
+        self._stretches: list[Stretch] = []
         self.holes: list[range] = []
-        self.size, self.lost_packets, number = 0, 0, 1
-        for stretch in sorted(_scan(files)):
+        self.size, self.lost_packets, expected = 0, 0, 1
+        for stretch, number in sorted(_scan(files)):
             if stretch.stop <= self.size:  # it came twice
                 continue
             if stretch.start > self.size:
                 self.holes.append(range(self.size, stretch.start))
-                self.lost_packets += max(stretch.number - number, 1)
+                self.lost_packets += max(number - expected, 1)
             self._stretches.append(stretch)
-            self.size, number = stretch.stop, stretch.number + stretch.packets
+            self.size, expected = stretch.stop, number + stretch.packets
 
     def read(self, start: int, count: int) -> np.ndarray:
         """As `FileStream.read`."""
-        stop = max(min(start + count, self.size), start)
-        data = np.zeros(stop - start, np.uint8)
-        index = bisect_right(self._stretches, start, key=lambda stretch: stretch.stop)
-        while index < len(self._stretches) and (stretch := self._stretches[index]).start < stop:
-            low, high = max(start, stretch.start), min(stop, stretch.stop)
-            first, skipped = divmod(low - stretch.start, stretch.length)
-            packets = -((low - skipped - high) // stretch.length)
-            step = _HEADER.size + stretch.length
-            stored = self._files.read(stretch.at + first * step, packets * step)
-            payload = stored.reshape(packets, step)[:, _HEADER.size :].ravel()
-            data[low - start : high - start] = payload[skipped : skipped + high - low]
-            index += 1
+        data = np.zeros(max(min(count, self.size - start), 0), np.uint8)
+        gather(self._files, self._stretches, start, data)
         return data
 
 
-Stream = FileStream | PacketStream
+def gather(files: FileStream, stretches: Sequence[Stretch], start: int, into: np.ndarray) -> None:
+    """Fill in the bytes of the stream from `start` on, where the stretches have them."""
+    stop = start + len(into)
+    index = bisect_right(stretches, start, key=lambda stretch: stretch.stop)
+    while index < len(stretches) and (stretch := stretches[index]).start < stop:
+        low, high = max(start, stretch.start), min(stop, stretch.stop)
+        first, skipped = divmod(low - stretch.start, stretch.length)
+        packets, step = -((low - skipped - high) // stretch.length), stretch.step
+        stored = files.read(stretch.at + first * step, (packets - 1) * step + stretch.length)
+        payload = np.ndarray((packets, stretch.length), np.uint8, stored, strides=(step, 1)).ravel()
+        into[low - start : high - start] = payload[skipped : skipped + high - low]
+        index += 1
 
 
 def has_packet_headers(head: bytes) -> bool:
@@ -118,8 +124,9 @@ def _header(data: bytes, at: int) -> tuple[int, int, int]:
     return number, length, low | high << 32
 
 
-def _scan(files: FileStream) -> Iterator[_Stretch]:
-    at, found, current = 0, 0, None
+def _scan(files: FileStream) -> Iterator[tuple[Stretch, int]]:
+    """Each stretch, with the number of its first packet."""
+    at, found, current, first = 0, 0, None, 0
     while at + _HEADER.size < files.size:
         number, length, start = _header(files.read(at, _HEADER.size).tobytes(), 0)
         # No packet is longer than the limit, so a count beyond that is a damaged header.
@@ -134,13 +141,14 @@ def _scan(files: FileStream) -> Iterator[_Stretch]:
             current = current._replace(packets=current.packets + packets)
         else:
             if current:
-                yield current
-            if (found := found + 1) > _MAX_STRETCHES:
-                raise InputError(f"{files.name} has over {_MAX_STRETCHES} gaps in its packets")
-            current = _Stretch(start, length, packets, number, at)
+                yield current, first
+            if (found := found + 1) > MAX_GAPS:
+                raise InputError(f"{files.name} has over {MAX_GAPS} gaps in its packets")
+            current = Stretch(start, length, packets, at + _HEADER.size, _HEADER.size + length)
+            first = number
         at += packets * (_HEADER.size + length)
     if current:
-        yield current
+        yield current, first
 
 
 def _in_order(files: FileStream, at: int, length: int, start: int) -> int:
