@@ -143,8 +143,10 @@ class _Chain:
     ) -> None:
         scenario.methods()
         if self.record:
+            from mimobeam.recording.destination import check_recording_name
             from mimobeam.support.files import check_apart, check_writable
 
+            check_recording_name(self.record)
             check_apart(self.record, map(Path, scenario.capture.file if scenario.capture else ()))
             check_writable(self.record, self.force)
         pacing = {"realtime": realtime, "speed": replay.speed, "span": replay.span}

@@ -22,8 +22,9 @@ def report(
     """Turn a recording, or two side by side, into one self-contained HTML page."""
     from mimobeam.monitor.report import render_report
     from mimobeam.recording.reader import Recording
-    from mimobeam.support.files import check_apart, check_writable, replacing
+    from mimobeam.support.files import check_apart, check_ending, check_writable, replacing
 
+    check_ending(out, "a report is an HTML page", ".html", ".htm")
     recordings = [Recording(path) for path in (file, other) if path]
     check_apart(out, [path for recording in recordings for path in recording.files])
     check_writable(out, force)

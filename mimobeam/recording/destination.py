@@ -6,9 +6,14 @@ from pathlib import Path
 from mimobeam.recording.header import LeadIn, later_files, next_file, run_of
 from mimobeam.recording.writer import Recorder
 from mimobeam.settings.scenario import Scenario
-from mimobeam.support.files import check_writable
+from mimobeam.support.files import check_ending, check_writable
 
 log = logging.getLogger("mimobeam")
+
+
+def check_recording_name(path: Path) -> None:
+    """Refuse a name that promises another format."""
+    check_ending(path, "a recording is an MCAP file", ".mcap")
 
 
 class Destination:
@@ -18,6 +23,7 @@ class Destination:
         self.lead_in: LeadIn | None = None  # for the first file
         self._path, self._force = path, force
         self._used = False
+        check_recording_name(path)
         # Only the source can tell whether an existing recording is of the run that it serves.
         check_writable(path, force or run_of(path) is not None or self._is_stub())
 

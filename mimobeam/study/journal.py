@@ -16,7 +16,7 @@ from mimobeam.recording.verify import CORRECTED
 from mimobeam.sources.loading import resolve
 from mimobeam.study.guarantee import only_mismatch
 from mimobeam.study.plan import Batch, Plan, Point
-from mimobeam.support.files import replacing
+from mimobeam.support.files import check_ending, replacing
 from mimobeam.support.formatting import counted
 
 log = logging.getLogger("mimobeam")
@@ -33,6 +33,7 @@ class Journal:
     def __init__(self, folder: Path, plan: Plan, force: bool) -> None:
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file; --out takes a folder")
+        check_ending(folder, "a study's results are a folder")
         folder.mkdir(parents=True, exist_ok=True)
         self._done: dict[Batch, list[dict[str, Any]]] = {}
         settings, path = folder / "settings.json", folder / "trials.jsonl"

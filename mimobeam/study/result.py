@@ -15,7 +15,7 @@ from mimobeam.study.plan import Plan
 from mimobeam.study.statistics import Row
 from mimobeam.study.sweep import label
 from mimobeam.support.errors import printable
-from mimobeam.support.files import replacing, spreadsheet_cell
+from mimobeam.support.files import check_ending, replacing, spreadsheet_cell
 from mimobeam.support.formatting import columns
 
 if TYPE_CHECKING:
@@ -102,6 +102,7 @@ class StudyResult:
 
     def to_csv(self, path: str | Path) -> None:
         """Write the table as `results.csv` has it."""
+        check_ending(Path(path), "the table is written as CSV", ".csv", ".txt")
         with (
             replacing(Path(path)) as scratch,
             scratch.open("w", newline="", encoding="utf-8") as file,

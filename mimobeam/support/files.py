@@ -1,11 +1,28 @@
 """Writing files without losing any."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from beamformer import InputError
+
+# Endings that promise a format. Others, as in `run.rec` or `gain_0.5`, promise none.
+_FORMATS = re.compile(
+    r"\.(html?|xml|md|tex|rtf|pdf|e?ps|(doc|ppt|xls)x?|od[pst]|png|jpe?g|gif|svg|tiff?|bmp|webp|fig"
+    r"|mp4|avi|mov|webm|wav|txt|[ct]sv|jsonl?|toml|ya?ml|cfg|py|m|ipynb|np[yz]|mat|h5|hdf5?|nc"
+    r"|parquet|pkl|sqlite|db3?|pcd|ply|mcap|bag|pcap(ng)?|sigmf(-meta|-data)?"
+    r"|zip|tar|t?gz|bz2|xz|zst|7z|pem|key)",
+    re.IGNORECASE,
+)
+
+
+def check_ending(path: Path, what: str, *endings: str) -> None:
+    """Refuse a name that promises another format than `what` has. A folder has no `endings`."""
+    if _FORMATS.fullmatch(path.suffix) and path.suffix.lower() not in endings and not path.is_dir():
+        better = path.with_suffix(endings[0] if endings else "")
+        raise InputError(f"cannot write {path}: {what}, not a {path.suffix} file; name it {better}")
 
 
 def check_writable(path: Path, force: bool) -> None:

@@ -14,6 +14,7 @@ from zmq.auth.certs import load_certificate
 from zmq.utils import z85
 
 from beamformer import InputError
+from mimobeam.support.files import check_ending
 
 # Each role, the one that it connects to, and the folder in which that one lists it.
 ROLES = {
@@ -65,6 +66,7 @@ class Keys:
 
 def make_keys(folder: Path) -> list[Path]:
     """New keys for each role, readable by their owner alone. Returns the roles' folders."""
+    check_ending(folder, "the keys are a folder")
     homes = [folder / role for role in ROLES]
     if existing := [home for home in homes if home.exists()]:
         raise InputError(f"{existing[0]} exists, and keys are never overwritten; name a new folder")
