@@ -10,7 +10,9 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator, ScalarFormatter
+from matplotlib.transforms import ScaledTranslation, Transform
 
 from mimobeam.study.measures import LAYOUTS
 from mimobeam.study.plan import Plan
@@ -43,6 +45,7 @@ _STYLE: Any = {
 }
 _REFERENCE_STYLES = ("--", "black"), ("-.", "grey")
 _LINEAR_LOSS_DB = 1  # above it, losses go on a logarithmic scale
+_STRIP_LINE_PT = 8
 _AXIS_TITLES = {
     "snr_db": "SNR (dB)",
     "inr_db": "INR (dB)",
@@ -107,9 +110,14 @@ def _figure(plan: Plan, panels: dict[str, list[Row]]) -> Figure:
     size = (6.0, 4.4) if count == 1 else (0.6 + 2.7 * across, 1.2 + 2.3 * down)
     figure = _Figure(size, layout="constrained")
     grid = figure.subplots(down, across, sharey=True, squeeze=False).ravel("F" if upright else "C")
-    for axes, (title, rows) in zip(grid, panels.items(), strict=False):
-        axes.set_title(title, parse_math=False)
-        (_convergence if study.measure == "convergence" else _curves)(axes, plan, rows)
+    draw = _convergence if study.measure == "convergence" else _curves
+    strips_pt = max(
+        _mark_gaps(axes, plan, rows, draw(axes, plan, rows))
+        for axes, rows in zip(grid, panels.values(), strict=False)
+    )
+    figure.set_figheight(size[1] + down * strips_pt / 72)
+    for axes, title in zip(grid, panels, strict=False):
+        axes.set_title(title, parse_math=False, pad=6 + strips_pt)
     for unused in grid[count:]:
         unused.set_visible(False)
     _vertical(grid[0], plan)
@@ -142,15 +150,16 @@ def _style(plan: Plan, method: str) -> dict[str, Any]:
     return {"color": colour, "marker": marker, "markerfacecolor": "none"}
 
 
-def _curves(axes: Axes, plan: Plan, rows: list[Row]) -> None:
+def _curves(axes: Axes, plan: Plan, rows: list[Row]) -> np.ndarray:
+    """Returns each point's place on the horizontal axis."""
     measure, layout = plan.study.measure, LAYOUTS[plan.study.measure]
-    x = _horizontal(axes, plan, [row for row in rows if row.method == plan.methods[0]])
-    order = np.argsort(x, kind="stable")
+    places = _horizontal(axes, plan, [row for row in rows if row.method == plan.methods[0]])
+    order = np.argsort(places, kind="stable")
 
     def column(method: str, key: str) -> np.ndarray:
         return np.array([r.figures.get(key, np.nan) for r in rows if r.method == method])[order]
 
-    x = x[order]
+    x = places[order]
     if measure in ("loss", "false-alarms"):
         level, name = (0, OPTIMUM) if measure == "loss" else (1, "requested")
         axes.axhline(level, label=name, **_style(plan, OPTIMUM))
@@ -167,13 +176,44 @@ def _curves(axes: Axes, plan: Plan, rows: list[Row]) -> None:
         axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
         for key in layout.dotted:
             axes.plot(x, column(method, key), ":", color=style["color"])
-        if len(gaps := x[np.isnan(y)]):
-            height = np.full(len(gaps), 0.03 + 0.03 * ([OPTIMUM, *plan.methods].index(method) % 6))
-            place = axes.get_xaxis_transform()
-            axes.plot(gaps, height, "x", color=style["color"], transform=place)
-            axes.plot([], [], "kx", label="infeasible or failed")
     for name in layout.dotted.values():
         axes.plot([], [], "k:", label=name)
+    axes.update_datalim(np.column_stack([x, x]), updatey=False)  # points with no value too
+    return places
+
+
+def _mark_gaps(axes: Axes, plan: Plan, rows: list[Row], places: np.ndarray | None) -> float:
+    """A grey strip over the axes for each method that lacks a value, where no mark reads as one.
+
+    It says why, and has a cross at each of those `places`. Returns the strips' height, in points.
+    """
+    key, top_pt = LAYOUTS[plan.study.measure].curve[0] or "sinr_db", 0.0
+    strip_pt = _STRIP_LINE_PT * (1 if places is None else 2) + 2
+
+    def raised(transform: Transform, points: float) -> dict[str, Any]:
+        shifted = transform + ScaledTranslation(0, points / 72, axes.figure.dpi_scale_trans)
+        return {"transform": shifted, "clip_on": False}
+
+    for method in reversed(plan.methods):
+        own = [row for row in rows if row.method == method]
+        gaps = [n for n, row in enumerate(own) if np.isnan(row.figures.get(key, np.nan))]
+        if not gaps:
+            continue
+        why = {
+            "infeasible" if own[n].status.startswith("infeasible") else "no result" for n in gaps
+        }
+        top_pt += (3 if top_pt else 6) + strip_pt
+        strip = Line2D([0, 1], [1, 1], **raised(axes.transAxes, top_pt - strip_pt / 2))
+        axes.add_artist(strip).set(color="0.92", linewidth=strip_pt, solid_capstyle="butt")
+        name = f" {method}: {' or '.join(sorted(why))}"
+        line = raised(axes.transAxes, top_pt - _STRIP_LINE_PT + 1)
+        axes.text(0, 1, name, fontsize=7, parse_math=False, **line)
+        if places is not None:
+            line = raised(axes.get_xaxis_transform(), top_pt - 1.6 * _STRIP_LINE_PT)
+            crosses = Line2D(places[gaps], np.ones(len(gaps)), linestyle="", marker="x", **line)
+            axes.add_artist(crosses).set(color=_style(plan, method)["color"])
+        axes.spines.top.set_visible(True)
+    return top_pt
 
 
 def _vertical(axes: Axes, plan: Plan) -> None:
