@@ -152,6 +152,8 @@ class _Chain:
         pacing = {"realtime": realtime, "speed": replay.speed, "span": replay.span}
         nodes.assign("source", settings=scenario.table(), recording=replay.file, **pacing)
         with o.web_monitor(self.web, self.web_host, self.insecure) as page:
+            if page:
+                page.expect_run()
             if source := self._address(nodes, "source"):
                 replaying = {"verify": replay.verify and replay.file, **replay.past}
                 nodes.assign("dsp", source=source, **replaying, **self._dsp_job())

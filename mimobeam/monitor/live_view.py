@@ -19,6 +19,10 @@ _BAR_DB = 30.0  # an empty bar is this far under the optimum
 _BAR_WIDTH = 14
 _GAP = 2
 _MOST_TRACKS = 6
+_PREPARING = {
+    "starting": "the run is starting…",
+    "compiling": "the run is compiling, which only the first one does…",
+}
 
 Columns = dict[str, Sequence[Text | ProgressBar | str]]
 
@@ -26,17 +30,15 @@ Columns = dict[str, Sequence[Text | ProgressBar | str]]
 def live_view(state: RunState, width: int) -> RenderableType:
     """The run's progress, its beams' methods, and its latest frame."""
     scenario, so_far, status = state.scenario, state.so_far, state.status
+    if state.preparing:
+        return Text(_PREPARING[state.preparing], style="cyan")
     if so_far is None or status is None:
-        return Text("waiting for a run…", style="dim")
+        return Text(f"waiting for {'the source' if state.idle_node else 'a run'}…", style="dim")
 
     def line(text: str, style: str = "") -> Text:
         return Text(description.wrapped(text, width), style)
 
-    stale = state.state == "stale"
-    title = Text.assemble(
-        (f"{scenario.name}  " if scenario else "", "bold"),
-        (f"stale for {state.age_s:.0f} s", "red") if stale else (state.state, "green"),
-    )
+    title = Text.assemble((f"{scenario.name}  " if scenario else "", "bold"), _badge(state))
     parts: list[RenderableType] = [title]
     if scenario:
         parts.append(line(description.setup(scenario), "dim"))
@@ -61,6 +63,14 @@ def live_view(state: RunState, width: int) -> RenderableType:
         parts.append(_fitted(_track_columns(rows[:_MOST_TRACKS].tolist()), ["speed"], width))
         parts += [line(f"and {len(rows) - _MOST_TRACKS} more", "dim")] * (len(rows) > _MOST_TRACKS)
     return Group(*parts)
+
+
+def _badge(state: RunState) -> tuple[str, str]:
+    if state.state == "stale":
+        return f"stale for {state.age_s:.0f} s", "red"
+    if state.behind_s:
+        return f"behind by {state.behind_s:.0f} s", "yellow"
+    return state.state, "green" if state.state == "live" else ""
 
 
 def _progress(pulses: int, length: int | None, width: int) -> RenderableType:

@@ -105,6 +105,8 @@ class PageState:
         """What is new since the cursor, which moves on."""
         state, scenario = self.run_state, self.run_state.scenario
         frame: Record = {"state": state.state, "age_s": state.age_s}
+        frame |= {"preparing": state.preparing, "behind_s": state.behind_s}
+        frame["awaits_source"] = state.idle_node is not None and not state.preparing
         if scenario is None:
             return frame
         beam = cursor.beam if cursor.beam < self._beams else 0

@@ -9,9 +9,10 @@ from dsp.update import Detections, Tracks, Update
 from mimobeam.settings.scenario import Scenario
 from mimobeam.settings.validation import validated
 from mimobeam.wire.subscriber import Event
-from mimobeam.wire.topics import MethodSummary, RunStarted, Status, Summary
+from mimobeam.wire.topics import BEHIND_S, MethodSummary, RunStarted, Status, Summary
 
 STALE_S = 2.0
+_GONE_S = 5.0  # a node that is compiling on a busy machine may be silent for over STALE_S
 
 State = Literal["waiting", "live", "stale", "ended"]
 
@@ -23,7 +24,9 @@ class RunState:
         self.run: str | None = None
         self.scenario: Scenario | None = None  # as commands have left it
         self.control = False
+        self.expected = False  # this process is starting the run itself
         self._settings: dict[str, Any] = {}
+        self._idle: tuple[Status, float] | None = None  # from a node with no run, and when
         self._clear()
 
     def _clear(self) -> None:
@@ -37,6 +40,10 @@ class RunState:
 
     def take(self, event: Event | None) -> bool:
         """Note a message. True if it begins a new run."""
+        if isinstance(event, Status) and not event.so_far:
+            self._idle = event, time.monotonic()
+        elif isinstance(event, RunStarted | Status):
+            self._idle, self.expected = None, False
         if isinstance(event, RunStarted):
             return self._configure(event)
         if isinstance(event, Update | Detections | Tracks):
@@ -85,6 +92,23 @@ class RunState:
         """The beams that are set to follow a track."""
         beams = self.scenario.beams if self.scenario else ()
         return [index for index, beam in enumerate(beams) if beam.follow is not None]
+
+    @property
+    def idle_node(self) -> Status | None:
+        """The status of a DSP node that is there, but has not begun a run."""
+        return self._idle[0] if self._idle and time.monotonic() - self._idle[1] < _GONE_S else None
+
+    @property
+    def preparing(self) -> Literal["starting", "compiling"] | None:
+        """What holds up the next run, if one is on its way."""
+        node = self.idle_node
+        return (node.preparing if node else None) or ("starting" if self.expected else None)
+
+    @property
+    def behind_s(self) -> float | None:
+        """The lag of a live run that is not keeping up."""
+        lag_s = self.status.lag_s if self.status and self.state == "live" else None
+        return lag_s if lag_s and lag_s > BEHIND_S else None
 
     @property
     def age_s(self) -> float:

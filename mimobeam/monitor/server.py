@@ -71,6 +71,10 @@ class WebMonitor:
         self._closing.set()
         self._server.join(2)
 
+    def expect_run(self) -> None:
+        """This process is starting the run, so the page need not wait for a node to say so."""
+        self._state.run_state.expected = True
+
     def follow(self, address: str, keys: Path | None, *, to_self: bool = False) -> None:
         """Subscribe to a DSP node, and pass the page's commands to it."""
         network = Network(keys)

@@ -1,5 +1,6 @@
 """Subscribing on behalf of the terminal and of `--json`."""
 
+import logging
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -14,12 +15,15 @@ from mimobeam.wire.json_lines import JsonLines
 from mimobeam.wire.network import Network
 from mimobeam.wire.subscriber import Event, Subscriber
 
+log = logging.getLogger("mimobeam")
+
 
 @contextmanager
 def show_status(address: str, keys: Path | None) -> Iterator[Callable[[], None]]:
     """For a supervisor's own DSP node: gives a function to call often, which never waits."""
     with Network(keys) as network:
         feed = _Feed(Subscriber(network, address, [topics.RUN, topics.STATUS], to_self=True))
+        feed.state.expected = True
         with display(feed.state) as show:
 
             def look() -> None:
@@ -78,8 +82,10 @@ class _Feed:
         state = self.state
         while not stop.is_set():
             event = self.subscriber.receive(0.1)
-            repeated = state.ended and event == state.so_far
+            repeated, preparing = state.ended and event == state.so_far, state.preparing
             self.take(event)
+            if state.preparing == "compiling" != preparing:
+                log.info("the DSP node is compiling its inner loops, on the first run only")
             if isinstance(event, topics.Summary) and not repeated:
                 return event
             show()

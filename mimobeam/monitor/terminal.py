@@ -83,6 +83,8 @@ def _print_line(state: RunState) -> None:
         updates = [state.beams[beam] for beam in state.following if beam in state.beams]
         parts += [f"beam {u.beam} {description.pointing(u, scenario)}" for u in updates]
     parts.append(f"{status.pulses_per_s:.0f} pulses/s")
+    if state.behind_s:
+        parts.append(f"behind by {state.behind_s:.0f} s")
     print(", ".join(parts), flush=True)
 
 

@@ -5,7 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from mimobeam.settings.adjusting import DSP_KEYS, adjusted
 from mimobeam.settings.scenario import Scenario
 from mimobeam.settings.validation import validated
 from mimobeam.support.errors import RunError
+from mimobeam.support.runtime import compiling
 from mimobeam.wire import link, topics
 from mimobeam.wire.codec import MalformedError
 from mimobeam.wire.control import Command
@@ -71,7 +72,7 @@ class DspNode:
         self._ahead: deque[link.Start | Delivery | link.End] = deque()
         self._announced: Scenario | None = None
         self._failure: str | None = None
-        self._source_lost = False
+        self._source_lost = self._preparing = False
         self._serve_at = self._report_at = 0.0
         self._committed = self._pulse_bytes = 0
 
@@ -132,16 +133,7 @@ class DspNode:
             self._conclude(None)
         scenario = adjusted(offered, self._options.overrides, DSP_KEYS)
         try:
-            self._session = Session(
-                start,
-                scenario,
-                self._destination,
-                self.listeners,
-                commands=self.commands,
-                control=self._options.control,
-                executor=executor,
-                lead_in=self.lead_in,
-            )
+            self._session = self._prepared(start, scenario, executor)
         except MalformedError as error:
             self._receiver.rejects.add(MalformedError(f"start: {error}"))
             return
@@ -151,6 +143,29 @@ class DspNode:
         if start.next > start.first:
             log.info("resuming run %s from pulse %d", start.run, start.next)
         self._receiver.accept(start, scenario, start.next, start.checkpoint)
+
+    def _prepared(
+        self, start: link.Start, scenario: Scenario, executor: Executor | None
+    ) -> Session:
+        """A new session may take a minute to compile, and the monitors are told so meanwhile."""
+        compiling.clear()
+        with ThreadPoolExecutor(1, "start") as thread:
+            session = thread.submit(
+                Session,
+                start,
+                scenario,
+                self._destination,
+                self.listeners,
+                commands=self.commands,
+                control=self._options.control,
+                executor=executor,
+                lead_in=self.lead_in,
+            )
+            self._preparing = True
+            while not wait([session], _SERVE_S).done:
+                self._housekeep()
+            self._preparing = False
+        return session.result()
 
     def _announce(self, session: Session) -> None:
         if session.scenario is not self._announced:
@@ -193,6 +208,9 @@ class DspNode:
             self._receiver.release(session.keep_from(safe[0]), safe[1])
 
     def _status(self, now: float) -> topics.Status:
+        if self._preparing:
+            doing = "compiling" if compiling.is_set() else "starting"
+            return topics.Status(state="waiting", preparing=doing)
         if (session := self._session) is None:
             return topics.Status(state="waiting")
         return topics.Status(

@@ -6,10 +6,10 @@ from collections import deque
 
 from beamformer.model.radar import Timing
 from mimobeam.wire.receiver import Delivery
+from mimobeam.wire.topics import BEHIND_S
 
 log = logging.getLogger("mimobeam")
 
-_BEHIND_S = 1.0
 _CAUGHT_UP_S = 0.1
 
 
@@ -59,7 +59,7 @@ class Health:
             self._recent.append((now, done))
         lag_s = self.lag_s or 0.0
         self._lags.append(lag_s)  # after an outage it is large too, but then it falls
-        if _BEHIND_S < self._lags[0] < lag_s and not self._behind:
+        if BEHIND_S < self._lags[0] < lag_s and not self._behind:
             self._behind = True
             log.warning(
                 "the DSP cannot keep up: it is %.1f s behind real time. No pulse is lost; "

@@ -79,6 +79,9 @@ def hasten_start() -> None:
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
 
 
+compiling = threading.Event()  # is set whenever Numba begins to compile, after `prepare_numba`
+
+
 @cache
 def prepare_numba() -> None:
     """Load Numba, and have it say so, once, if it must compile instead of reading its cache."""
@@ -88,6 +91,7 @@ def prepare_numba() -> None:
         said = False
 
         def on_start(self, _: event.Event) -> None:
+            compiling.set()
             if not self.said:
                 self.said = True
                 log.info(

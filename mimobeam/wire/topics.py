@@ -11,6 +11,8 @@ from mimobeam.wire.schema import Published
 RUN, UPDATE, STATUS, END = b"run", b"update", b"status", b"end"
 DETECTIONS, TRACKS = b"detections", b"tracks"
 
+BEHIND_S = 1.0  # with more lag than this, a real-time run is not keeping up
+
 
 class RunStarted(Published):
     """Topic `run`: the resolved settings, at the start and again after each command."""
@@ -78,6 +80,8 @@ class Status(Published):
     lag_s: float | None = None  # behind the pulse clock, in a real-time run
     pulses_per_s: float = 0  # just now
     so_far: Summary | None = None
+    # While it is "waiting": it has a run, and is getting ready. Older monitors refuse a new state.
+    preparing: Literal["starting", "compiling"] | None = None
 
 
 DECODERS: dict[bytes, Callable[[dict[str, Any]], results.Outcome | Published]] = {

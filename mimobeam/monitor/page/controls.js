@@ -1,6 +1,20 @@
 // Steering. A control shows what the run is really doing, so a refused change springs back.
 "use strict";
 
+// A refusal names settings by their keys. Here they have the names of their controls.
+const PAGE_WORDS = [
+  [/\b(beams\.\d+\.angle_deg|dsp\.look_deg)\b/g, "Azimuth"],
+  [/\bbeams\.\d+\.(elevation|gate|follow|range|doppler)\w*/g, (_, word) => word[0].toUpperCase() + word.slice(1)],
+  [/\bbeams\.(\d+)\b/g, "beam $1"],
+  [/\bdsp\.training\b/g, "Training"],
+  [/\bdetect\.pfa\b/g, "Pfa"],
+  [/\bbeamformer\.method\b/g, "Method"],
+  [/\bunknown key beamformer\./g, "there is no argument "],
+  [/\bbeamformer\.(?=\w)|^beamformer: /gm, ""],
+];
+
+const inPageWords = (refusal) => PAGE_WORDS.reduce((text, [key, words]) => text.replace(key, words), refusal);
+
 const controls = {
   busy: false,  // a command is on its way
   shown: null,  // the settings whose choices are listed
@@ -13,7 +27,7 @@ const controls = {
     try {
       const reply = await fetch("steer", { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify({ set }) });
       const { pulse, refused } = reply.ok ? await reply.json() : { refused: await reply.text() };
-      if (refused) this.answer("refused", `Refused: ${refused}`);
+      if (refused) this.answer("refused", `Refused: ${inPageWords(refused)}`);
       else this.answer("accepted", `From pulse ${pulse.toLocaleString("en")}: ${set.map((text) => text.replace(/=$/, " unset").replace("=", " = ")).join(", ")}`);
     } catch {
       this.answer("refused", "No answer: the page has lost its server.");
@@ -32,10 +46,14 @@ const controls = {
   },
 
   show() {
-    const { settings, run } = view.model ?? {}, given = settings?.controls, running = ["live", "stale", "waiting"].includes(byId("state").dataset.state);
+    const { settings, run } = view.model ?? {}, given = settings?.controls, running = ["live", "behind", "stale", "waiting"].includes(byId("state").dataset.state);
     byId("controls-panel").hidden = !given;
     byId("steering").disabled = !running || paused;
-    view.onPick = given?.keys.gate && running && !paused ? (place) => this.pick(place) : null;
+    const picks = Boolean(given?.keys.gate && running && !paused);
+    if (picks !== Boolean(view.onPick)) {
+      view.onPick = picks ? (place) => this.pick(place) : null;
+      view.draw();
+    }
     if (settings && settings.id !== this.shown?.id) this.answer("", "");
     if (!given) return void (this.shown = settings);
     if (settings !== this.shown) {
@@ -65,7 +83,8 @@ byId("steering").onchange = ({ target }) => {
   if (!value) return;
   if (id === "argument") {
     const [name, ...rest] = value.split("=");
-    controls.send({ [keys.argument + name.trim()]: rest.join("=").trim() });
+    if (/^\w+$/.test(name.trim())) controls.send({ [keys.argument + name.trim()]: rest.join("=").trim() });
+    else controls.answer("refused", "Refused: write an argument as name = value, such as probability = 0.95");
   } else {
     controls.send({ [keys[id]]: id === "follow" && value === "none" ? "" : value });
   }

@@ -4,14 +4,19 @@
 const SILENCE_MS = 3000;  // the server sends ten frames a second
 let paused = false, lastFrame = null, drawing = false, beam = 0;
 
-function stateText({ state, age_s, complete }) {
-  if (state === "stale") return `Stale: no data for ${age_s.toFixed(0)} s`;
-  if (state === "ended") return complete ? "Ended" : "Ended early";
-  return state === "live" ? "Live" : "Waiting";
+// The state's name, which gives the badge its colour, and its text.
+function stateOf({ state, age_s, complete, preparing, behind_s, awaits_source }) {
+  if (preparing) return [preparing, preparing === "compiling" ? "Compiling" : "Starting"];
+  if (state === "stale") return [state, `Stale: no data for ${age_s.toFixed(0)} s`];
+  if (state === "ended") return [state, complete ? "Ended" : "Ended early"];
+  if (behind_s) return ["behind", `Behind by ${behind_s.toFixed(0)} s`];
+  return state === "live" ? [state, "Live"] : [awaits_source ? "sourceless" : state, "Waiting"];
 }
 
 function showState(state, text) {
   view.showState(state, text);
+  const hasRun = Boolean(lastFrame?.points);  // though it may not be drawn yet
+  for (const notice of byId("empty").children) notice.hidden = hasRun || notice.dataset.when !== state;
   controls.show();
 }
 
@@ -20,7 +25,8 @@ function receive(frame) {
   const news = added || frame.settings || frame.patterns || frame.state !== lastFrame?.state || frame.state === "live";
   lastFrame = frame;
   if (!paused) view.absorb(frame);
-  showState(frame.state, stateText(frame) + (paused ? " · display paused" : ""));
+  const [state, text] = stateOf(frame);
+  showState(state, text + (paused ? " · display paused" : ""));
   if (news && !paused && !drawing) {
     drawing = true;
     requestAnimationFrame(() => {
@@ -55,7 +61,8 @@ function hangUp() {
 
 function reconnect(delayMs) {
   hangUp();
-  if (lastFrame?.state === "ended") showState("ended", `${stateText(lastFrame)} · disconnected`);
+  const [state, text] = lastFrame ? stateOf(lastFrame) : [];
+  if (state === "ended") showState(state, `${text} · disconnected`);
   else showState("disconnected", "Disconnected: trying again");
   watchdog = setTimeout(connect, delayMs);
 }

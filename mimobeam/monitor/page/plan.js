@@ -10,6 +10,7 @@ const LEADER_S = 1;       // a track's arrow shows where it will be this much la
 
 const radians = (degrees) => degrees * Math.PI / 180;
 const fromPolar = (range, angleDeg) => [range * Math.sin(radians(angleDeg)), range * Math.cos(radians(angleDeg))];
+const gateAt = ({ first, step }, range) => Math.round((range - first) / step);
 
 class PlanView {
   constructor(view) {
@@ -56,7 +57,7 @@ class PlanView {
       return zoomTo({ [this.zoomKey]: [Math.min(x0, x1), Math.max(x0, x1), Math.min(y0, y1), Math.max(y0, y1)] });
     }
     const [x, y] = this.toScene(end), track = this.trackNear(end);
-    const gate = Math.round((Math.hypot(x, y) - this.radar.first) / this.radar.step);
+    const gate = gateAt(this.radar, Math.hypot(x, y));
     if (track != null) this.view.onPick?.({ track });
     else if (y > 0 && gate >= 0 && gate < this.radar.gates) this.view.onPick?.({ gate, angleDeg: +fixed(Math.atan2(x, y) * 180 / Math.PI) });
   }

@@ -3,26 +3,36 @@
 
 const recordings = JSON.parse(byId("recording").textContent);
 
-// A second recording gets a copy of the first one's elements, and the two take turns in the grid.
+// A second recording gets a copy of the first one's elements, and the two take turns in the grid, with the headers first.
 function addSecondView() {
   const copy = byId("run").cloneNode(true);
   for (const element of [copy, ...copy.querySelectorAll("[id]")]) element.id = `b-${element.id}`;
   byId("runs").append(copy);
   byId("runs").className = "pair";
   [byId("run"), copy].forEach((run, side) => {
-    run.querySelectorAll("header, section").forEach((panel, n) => { panel.style.order = 2 * n + side; });
+    run.querySelectorAll("header, section").forEach((panel, n) => { panel.style.order = n ? 2 * n + side : side - 2; });
   });
   new RunView("b-");
 }
 
 function showSettings(view, settings, other) {
   const theirs = new Map(other), differs = ([key, value]) => other && theirs.get(key) !== value;
-  const lines = [...settings.filter(differs), ...settings.filter((pair) => !differs(pair))];
-  view.part("settings").replaceChildren(...lines.map((pair) => (
+  view.part("settings").replaceChildren(...settings.map((pair) => (
     Object.assign(document.createElement("div"), { textContent: pair.join(" = "), className: differs(pair) ? "differs" : "" })
   )));
-  view.part("settings-note").textContent = other ? "those that differ come first" : "";
   view.part("settings-panel").hidden = false;
+}
+
+// Under the two headings: each setting that the runs began with and that differs, and their commands if those do.
+function showDifferences() {
+  const sides = recordings.map(({ settings }) => new Map(settings));
+  const keys = [...new Set(sides.flatMap((side) => [...side.keys()]))].sort(new Intl.Collator("en", { numeric: true }).compare);
+  const rows = keys.map((key) => [key, ...sides.map((side) => side.get(key) ?? "not set")]);
+  rows.push(["commands", ...shared.views.map(({ model }) => commandLines(model).join("\n") || "none")]);
+  const differing = rows.filter(([, a, b]) => a !== b);
+  fillTable(byId("differences"), differing.length ? [["setting", "A", "B"], ...differing] : []);
+  byId("differences-note").textContent = differing.length ? `${differing.length} difference${differing.length === 1 ? "" : "s"}` : "nothing: the settings and the commands are the same";
+  byId("differences-panel").hidden = false;
 }
 
 if (recordings.length > 1) addSecondView();
@@ -37,6 +47,7 @@ recordings.forEach(({ file, created, settings, frames }, n) => {
   view.showState("ended", `${title} ${created.slice(0, 16).replace("T", " ")} UTC${frames[0].complete ? "" : ", ended early"}`);
   showSettings(view, settings, recordings[1 - n]?.settings);
 });
+if (recordings.length > 1) showDifferences();
 
 // The cursor steps through the instants of the recordings that share the first one's clock.
 const clock = view.model.run.clock;

@@ -23,6 +23,8 @@ function panelsOf({ run: { radar, beams, single, planar }, maps: drawn, latest }
   };
 }
 
+const commandLines = ({ run, commands }) => commands.map(({ time_s, text }) => `${readout(run.clock).value(0, time_s)}: ${text}`);
+
 class RunView {
   // The ids of its elements begin with `prefix`.
   constructor(prefix = "") {
@@ -50,7 +52,7 @@ class RunView {
 
   showState(state, text) {
     Object.assign(this.part("state"), { textContent: text }).dataset.state = state;
-    this.part("panels").classList.toggle("old", state === "stale" || state === "disconnected");
+    this.part("panels").classList.toggle("old", ["stale", "disconnected", "starting", "compiling"].includes(state));
   }
 
   build() {
@@ -118,13 +120,12 @@ class RunView {
 
   write(run, settings, latest) {
     const { model, pointing } = this, found = model.at("detections", shared.time);
-    const commands = model.commands.map(({ time_s, text }) => `${readout(run.clock).value(0, time_s)}: ${text}`);
     this.part("setup").textContent = settings.setup;
     const unscored = !run.without_sinr && model.at("points", shared.time)?.[2] === null;
     this.part("pointing").textContent = (pointing?.text ?? "") + (unscored ? ", with no target" : "");
     this.part("cut").textContent = run.planar && this.patterns ? `at ${fixed(this.patterns.elevation_deg)}° elevation` : "";
     this.part("plan-note").textContent = found?.remark ?? (this.onPick && run.beams ? `click ${run.radar?.tracks ? "a track" : "a place"} to put the beam on it` : "");
-    this.part("remarks").textContent = [...latest.remarks ?? [], ...commands.slice(shared.onSeek ? 0 : -5)].join("\n");
+    this.part("remarks").textContent = [...latest.remarks ?? [], ...commandLines(model).slice(shared.onSeek ? 0 : -5)].join("\n");
     if (run.radar?.detects_on) fillObjects(this);
     fillTable(this.part("health"), Object.entries(latest.health ?? {}));
     fillSummary(this.part("methods"), latest.methods ?? []);

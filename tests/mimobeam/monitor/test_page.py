@@ -144,7 +144,7 @@ def test_a_click_on_a_track_moves_the_published_beam_and_the_report_shows_it(sta
 
     page.fill("#pfa", "0.5")
     page.press("#pfa", "Enter")
-    expect(page.locator("#answer")).to_contain_text("Refused: detect.pfa")
+    expect(page.locator("#answer")).to_contain_text("Refused: Pfa = 0.5")
     expect(page.locator("#pfa")).to_have_value("1e-6")
 
     page.set_viewport_size({"width": 375, "height": 700})
@@ -223,6 +223,9 @@ def test_two_recordings_stand_side_by_side_under_one_cursor_and_zoom(recording, 
     left, right = (page.locator(name).bounding_box() for name in ("#sinr-panel", "#b-sinr-panel"))
     assert left["y"] == right["y"] and left["x"] + left["width"] < right["x"]
     assert page.locator("#settings .differs").all_inner_texts() == ["dsp.look_deg = 10.0"]
+    cells = page.locator("#differences td")
+    assert cells.all_inner_texts() == ["setting", "A", "B", "dsp.look_deg", "10.0", "3.0"]
+    assert cells.last.bounding_box()["y"] < left["y"] < 400
 
     page.press("#cursor", "Home")
     page.press("#cursor", "ArrowRight")

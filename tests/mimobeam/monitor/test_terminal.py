@@ -1,9 +1,11 @@
+import copy
 import io
 import re
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from numba.core import event
 from rich.console import Console
 
 from mimobeam import run_scenario
@@ -11,6 +13,8 @@ from mimobeam.monitor.live_view import live_view
 from mimobeam.monitor.run_state import RunState
 from mimobeam.monitor.subscriber import show_runs
 from mimobeam.monitor.terminal import display, summary_text
+from mimobeam.nodes.dsp import DspNode, DspOptions
+from mimobeam.nodes.source import SourceNode
 from mimobeam.nodes.statistics import SearchStatistics, summarise
 from mimobeam.recording import description
 from mimobeam.sources.feed import open_feed
@@ -18,6 +22,8 @@ from mimobeam.sources.loading import scenario_of
 from mimobeam.wire import topics
 from mimobeam.wire.network import Network
 from mimobeam.wire.publisher import Publisher
+from mimobeam.wire.receiver import Receiver
+from mimobeam.wire.subscriber import Subscriber
 from tests.support import RADAR, SMALL, json_lines, until
 
 
@@ -37,8 +43,8 @@ def state():
         updates += step.updates
         for found in step.found:
             search.add(found, processor.search.frame.truth)
-        for event in (*step.found, *step.updates):
-            state.take(event)
+        for result in (*step.found, *step.updates):
+            state.take(result)
     so_far = summary_of(updates, detection=search.summary())
     state.take(topics.Status(state="running", pulses_per_s=123456, lag_s=0.01, so_far=so_far))
     return state
@@ -67,6 +73,48 @@ def test_a_pipe_gets_every_beam_and_the_search_in_a_line(state, capsys):
         show()
     (line,) = capsys.readouterr().out.splitlines()
     assert re.search(r"in 20 frames, beam 0: chebyshev SINR .*beam 1: .*beam 1 on track \d", line)
+
+
+def screen(state):
+    console = Console(file=io.StringIO(), width=80)
+    console.print(live_view(state, 80))
+    return console.file.getvalue()
+
+
+def test_a_run_that_lags_is_not_called_live(state, capsys):
+    state, so_far = copy.copy(state), state.so_far.model_copy(update={"pulses": 11})
+    state.take(topics.Status(state="running", lag_s=40, so_far=so_far))
+    assert screen(state).startswith("yard  behind by 40 s")
+    with display(state) as show:
+        show()
+    assert capsys.readouterr().out.endswith("behind by 40 s\n")
+
+
+def test_a_monitor_that_joins_while_the_node_compiles_is_told_so(monkeypatch):
+    compiled, state = threading.Event(), RunState()
+
+    def compile_until_seen(_):
+        with event.trigger_event("numba:compile", data={"dispatcher": None}):
+            compiled.wait(90)
+
+    monkeypatch.setattr("mimobeam.nodes.session.warm_up_stages", compile_until_seen)
+    scenario, stop = scenario_of("paper", SMALL | {"pulses": 200}), threading.Event()
+    with Network() as network, ThreadPoolExecutor(2) as threads:
+        source = SourceNode(network, "127.0.0.1:*", open_feed(scenario), False)
+        publisher = Publisher(network, "127.0.0.1:*")
+        node = DspNode(Receiver(network, source.address), publisher, DspOptions(), stop)
+        ends = threads.submit(source.serve, stop), threads.submit(node.serve)
+        try:
+            monitor = Subscriber(network, publisher.address, topics.DECODERS)
+            until(lambda: state.take(monitor.receive(0.1)) or "is compiling" in screen(state))
+            assert state.idle_node.state == "waiting"  # which older monitors know
+            compiled.set()
+            until(lambda: not state.take(monitor.receive(0.1)) and state.ended)
+        finally:
+            compiled.set()
+            stop.set()
+    assert [end.result() for end in ends] == [None, None]
+    assert state.so_far.pulses == 200 and "compiling" not in screen(state)
 
 
 def test_a_monitor_prints_detections_and_tracks_as_json(state, capfd):
