@@ -30,8 +30,8 @@ Columns = dict[str, Sequence[Text | ProgressBar | str]]
 def live_view(state: RunState, width: int) -> RenderableType:
     """The run's progress, its beams' methods, and its latest frame."""
     scenario, so_far, status = state.scenario, state.so_far, state.status
-    if state.preparing:
-        return Text(_PREPARING[state.preparing], style="cyan")
+    if state.preparing or (state.run and so_far is None):
+        return Text(_PREPARING[state.preparing or "starting"], style="cyan")
     if so_far is None or status is None:
         return Text(f"waiting for {'the source' if state.idle_node else 'a run'}…", style="dim")
 

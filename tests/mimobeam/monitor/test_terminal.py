@@ -109,6 +109,8 @@ def test_a_monitor_that_joins_while_the_node_compiles_is_told_so(monkeypatch):
             until(lambda: state.take(monitor.receive(0.1)) or "is compiling" in screen(state))
             assert state.idle_node.state == "waiting"  # which older monitors know
             compiled.set()
+            until(lambda: state.take(monitor.receive(0.1)))
+            assert "is starting" in screen(state)  # it is announced, and has no status yet
             until(lambda: not state.take(monitor.receive(0.1)) and state.ended)
         finally:
             compiled.set()
