@@ -67,7 +67,7 @@ def _dsp(stop: threading.Event) -> None:
             from mimobeam.recording.reader import Recording
             from mimobeam.recording.verify import Verifier
 
-            verifier = Verifier(Recording(job["verify"]))
+            verifier = Verifier(Recording(job["verify"]), lambda: node.session)
             node.listeners.append(verifier)
         try:
             node.serve()

@@ -76,6 +76,11 @@ class DspNode:
         self._serve_at = self._report_at = 0.0
         self._committed = self._pulse_bytes = 0
 
+    @property
+    def session(self) -> Session | None:
+        """The run that is under way."""
+        return self._session
+
     def serve(self) -> None:
         """Until a run ends, the source stays away, or the node is stopped."""
         end = None

@@ -10,6 +10,7 @@ from pathlib import Path
 import beamformer
 import dsp
 from mimobeam import __version__
+from mimobeam.recording import revisions
 
 _PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "ecos", "clarabel")
 
@@ -27,6 +28,7 @@ def environment() -> dict[str, str]:
     return {
         "mimobeam": __version__,
         "code": code.hexdigest()[:16],
+        **revisions.stored(),
         **_versions(),
         "blas": _blas(),
         "system": " ".join([platform.system(), platform.machine(), *platform.libc_ver()]),

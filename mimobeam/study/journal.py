@@ -12,7 +12,6 @@ from typing import Any, Self
 
 from beamformer import InputError
 from mimobeam import __version__
-from mimobeam.recording.verify import CORRECTED
 from mimobeam.sources.loading import resolve
 from mimobeam.study.guarantee import only_mismatch
 from mimobeam.study.plan import Batch, Plan, Point
@@ -106,9 +105,8 @@ class Journal:
 
 def _corrected(plan: Plan, point: Point) -> str | None:
     """What has been corrected at this point since release 0.1."""
-    for method, fault in CORRECTED["0.1.0"].items():
-        if method in plan.methods:
-            return f"{method} has been corrected ({fault})"
+    if "selfcal" in plan.methods:
+        return "selfcal has been corrected (it could beam at a coherent interferer)"
     if plan.study.measure != "guarantee":
         return None
     mismatch = point.scenario.all_targets[0].mismatch

@@ -76,7 +76,7 @@ def test_verification_notices_a_point_that_moved(live, expected):
     moved = type(found)(**vars(found) | {"points": found.points.copy()})
     moved.points["angle_deg"] += 1e-9
     with pytest.raises(RunError, match="points of frame 0 differ in angle_deg"):
-        Verifier(Recording(live[0])).frame(moved)
+        Verifier(Recording(live[0]), lambda: None).frame(moved)
 
 
 def test_a_recording_takes_new_beams_on_any_gate(live):

@@ -6,11 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from beamformer import Pulses
-from mimobeam import Recording, load_scenario, run_scenario
-from mimobeam.recording import environment, writer
+from mimobeam import Recording, load_scenario
+from mimobeam.recording import writer
 from mimobeam.recording.header import read_header
-from mimobeam.recording.verify import Verifier
-from mimobeam.support.errors import RunError
 from mimobeam.wire.truth import TruthCodec
 from sim import Simulator
 from tests.support import RADAR, SMALL
@@ -102,19 +100,6 @@ def test_blocks_that_release_0_1_merged_under_one_truth_open_whole(tmp_path, mon
 def test_format_1_is_written_where_release_0_1_can_replay_it(tmp_path, changes, version):
     recording = record(tmp_path / "a.mcap", load_scenario("paper", SMALL | changes), [])
     assert read_header(recording.path).format_version == version
-
-
-def test_verification_says_when_a_method_has_since_been_corrected(tmp_path, monkeypatch):
-    monkeypatch.setattr(
-        writer, "environment", lambda: environment.environment() | {"mimobeam": "0.1.0"}
-    )
-    old, new = (run_scenario(SCENARIOS[0], {"beamformer.method": "selfcal"}) for _ in range(2))
-    old.updates[0].weights = 2 * old.updates[0].weights
-    recording = record(
-        tmp_path / "a.mcap", old.scenario, [Pulses(0, old.snapshots)], 1, old.updates
-    )
-    with pytest.raises(RunError, match=r"selfcal has been corrected since release 0\.1"):
-        Verifier(recording).updates(new.updates[:1])
 
 
 @pytest.mark.parametrize(("release", "known"), [("0.1.0", False), ("0.2.0", True)])
