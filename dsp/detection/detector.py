@@ -10,15 +10,13 @@ from beamformer.model.geometry import MimoArray
 from beamformer.model.radar import Radar
 from beamformer.types import Cube, Reals
 from dsp.detection.aperture import aperture_of
-from dsp.detection.settings import DetectSettings
+from dsp.detection.settings import FEWEST_CELLS, DetectSettings
 from dsp.points import POINT_DTYPE, Points
 
 if TYPE_CHECKING:
+    from dsp.detection.doppler import Spectrum
     from dsp.detection.reflectors import Reflectors
     from dsp.detection.stages import Stages
-
-# With fewer cells to measure the noise in, one return and its guard would be a third of them.
-_FEWEST_CELLS = 16
 
 
 class FrameResult(NamedTuple):
@@ -28,7 +26,7 @@ class FrameResult(NamedTuple):
         points: A row for each reflector, the strongest first.
         jammers_deg: (jammers,), their azimuths in ascending order.
         note: For the user. It begins with "loaded" if the frame is too small to train on without
-            diagonal loading, and names any dead channels.
+            diagonal loading, and names any dead transmitters, receivers and channels, from 0.
     """
 
     points: Points
@@ -65,6 +63,7 @@ class Detector:
         self._refuse_what_cannot_work()
         self._points, self._receivers = array.points, array.rx.points
         self._delays = radar.delays(array.tx.size).repeat(array.rx.size)
+        self._elements = np.indices((array.tx.size, array.rx.size)).reshape(2, -1)
         aperture_of(self._points)  # refuses an array that is too wide to scan
 
     def detect(self, cube: Cube, frame: int = 0, time_s: float = 0.0) -> FrameResult:
@@ -78,29 +77,23 @@ class Detector:
         Raises:
             InputError: If it has another shape, or holds NaN or infinite values.
         """
-        from dsp.detection.jammers import jammer_bearings
-        from dsp.detection.reflectors import ReflectorFinder
+        from dsp.detection.dead_elements import cancel_by_chance, silent_channels
 
         stages = self._stages(cube)
         if stages is None:
             return FrameResult(np.zeros(0, POINT_DTYPE), np.zeros(0), "every sample is zero")
-        jammers_deg = jammer_bearings(
-            stages.interference.covariance,
-            stages.live,
-            self._receivers,
-            stages.independent,
-            stages.small,
-        )
-        errors = self.array.tx.size + self.array.rx.size - 2
-        window = self.radar.range_window
-        found = ReflectorFinder(
-            stages.spectrum, stages.training, stages.scan(), stages.aperture, window, errors
-        ).find()
+        found, floor = self._reflectors(stages)
+        silent, witnesses = silent_channels(stages, found, floor)
+        if len(witnesses):
+            rest = self._stages_of(stages.whole_spectrum, stages.live & ~silent)
+            again, _ = self._reflectors(rest)
+            if not cancel_by_chance(witnesses, (stages, found), (rest, again)):
+                stages, found = rest, again
         points = self._as_points(found, *stages.aperture.angles_deg(found.sines))
         points["frame"], points["time_s"] = frame, time_s
         if not self.settings.still:
             points = points[np.abs(found.lines) > 0.5]
-        return FrameResult(points, jammers_deg, stages.note)
+        return FrameResult(points, stages.jammers_deg(self._receivers), stages.note)
 
     def maps(
         self, cube: Cube
@@ -126,7 +119,6 @@ class Detector:
     def _stages(self, cube: Cube) -> "Stages | None":
         """None for a frame of zeros."""
         from dsp.detection.doppler import doppler_spectrum
-        from dsp.detection.stages import Stages
 
         cube = np.asarray(cube)
         shape = self.radar.frame_pulses, self.radar.gates, self.array.channels
@@ -136,7 +128,23 @@ class Detector:
                 f"not {cube.dtype} as {cube.shape}"
             )
         spectrum = doppler_spectrum(cube, self._delays)
-        return Stages(spectrum, self._points, self.settings) if spectrum.least else None
+        return self._stages_of(spectrum) if spectrum.least else None
+
+    def _stages_of(self, spectrum: "Spectrum", live: np.ndarray | None = None) -> "Stages":
+        from dsp.detection.stages import Stages
+
+        return Stages(spectrum, self._points, self._elements, self.settings, live)
+
+    def _reflectors(self, stages: "Stages") -> tuple["Reflectors", Reals]:
+        """With the shape of the noise over range."""
+        from dsp.detection.reflectors import ReflectorFinder
+
+        errors = sum(len(set(side)) - 1 for side in self._elements[:, stages.live].tolist())
+        scan, window = stages.scan(), self.radar.range_window
+        finder = ReflectorFinder(
+            stages.spectrum, stages.training, scan, stages.aperture, window, errors
+        )
+        return finder.find(), scan.gate_floor
 
     def _as_points(self, found: "Reflectors", angle_deg: Reals, elevation_deg: Reals) -> Points:
         radar, points = self.radar, np.zeros(len(found.snr), POINT_DTYPE)
@@ -162,16 +170,16 @@ class Detector:
                 f"radar.tx_delays has {len(radar.tx_delays)} values, "
                 f"and should have one for each of the {self.array.tx.size} transmitters"
             )
-        if self.cells < _FEWEST_CELLS:
+        if self.cells < FEWEST_CELLS:
             raise InputError(
                 f"a frame of {radar.frame_pulses} pulses × {radar.gates} gates is too small to "
-                f"train on: detection needs {_FEWEST_CELLS} cells, as with "
-                f"radar.frame_pulses = {math.ceil(_FEWEST_CELLS / radar.gates)}"
+                f"train on: detection needs {FEWEST_CELLS} cells, as with "
+                f"radar.frame_pulses = {math.ceil(FEWEST_CELLS / radar.gates)}"
             )
-        if settings.method == "stap" and radar.gates < _FEWEST_CELLS:
+        if settings.method == "stap" and radar.gates < FEWEST_CELLS:
             raise InputError(
                 f'detect.method = "stap" trains over the gates, and {radar.gates} are too few: '
-                f'it needs {_FEWEST_CELLS}. Try detect.method = "adaptive"'
+                f'it needs {FEWEST_CELLS}. Try detect.method = "adaptive"'
             )
         if not settings.still and radar.frame_pulses == 1:
             raise InputError(

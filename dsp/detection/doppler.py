@@ -28,6 +28,7 @@ class DopplerLines:
 
     Attributes:
         numbers: (lines,), each one's cycles in a frame, signed.
+        moving: (lines,), those that a still return does not reach.
         window: (pulses,).
         covariance: Of white noise in a run of lines, with ones on the diagonal.
         spread: How many lines are worth one independent line.
@@ -37,6 +38,7 @@ class DopplerLines:
     def __init__(self, pulses: int) -> None:
         self.numbers = np.round(np.fft.fftfreq(pulses) * pulses).astype(int)
         self.tapered = pulses >= _FEWEST_TAPERED
+        self.moving = np.abs(self.numbers) > self.tapered
         hann = np.sin(np.pi * (np.arange(pulses) + 0.5) / pulses) ** 2
         window = hann if self.tapered else np.ones(pulses)
         self.window = window.astype(np.float32)

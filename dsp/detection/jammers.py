@@ -21,7 +21,7 @@ def jammer_bearings(
     live: np.ndarray,
     receivers: Annotated[Reals, "receivers 2"],
     cells: float,
-    small: bool,
+    echoes: bool,
 ) -> Annotated[Reals, "jammers"]:
     """The azimuths of noise jammers in degrees, in ascending order, by MUSIC (Schmidt, 1986).
 
@@ -33,7 +33,7 @@ def jammer_bearings(
         live: (transmitters·receivers,), which those are.
         receivers: Their x and z, in wavelengths.
         cells: How many independent cells the covariance rests on.
-        small: Whether they are so few that returns may be left among them.
+        echoes: Whether returns, or their sidelobes, may be left among them.
     """
     places, aperture = _layout(live.tobytes(), receivers.tobytes())
     if not len(places) or 0 not in aperture.axes:
@@ -48,13 +48,30 @@ def jammer_bearings(
         return np.zeros(0)
     lone = noise == len(values) - 1
     sines = _lone(vectors[:, -1], aperture) if lone else _nulls(vectors[:, :noise].conj(), aperture)
-    if small and len(places) > 1 and len(sines):
-        # A reflector's echoes of the transmitters are coherent, and a jammer's noise is not.
-        beams = np.linalg.pinv(aperture.steer(sines).T)
-        blocks = covariance[places[:, None, :, None], places[:, None]]
-        powers = np.linalg.eigvalsh(np.einsum("jr,turs,js->jtu", beams, blocks, beams.conj()))
-        sines = sines[powers[:, -1] < _COHERENT * powers[:, -2]]
+    if echoes and len(places) > 1 and len(sines):
+        chosen = covariance[np.ix_(places.ravel(), places.ravel())].reshape(2 * places.shape)
+        sines = sines[_incoherent(chosen, np.linalg.pinv(aperture.steer(sines).T), cells)]
     return np.sort(aperture.angles_deg(sines)[0])
+
+
+def _incoherent(
+    covariance: Annotated[Complex, "tx rx tx rx"],
+    beams: Annotated[Complex, "beams rx"],
+    cells: float,
+) -> np.ndarray:
+    """Which receive beams hold noise, which is independent between transmitters as echoes are not.
+
+    One reflector makes one mix of the transmitters stand out. Many do not, but the other
+    transmitters' channels then predict most of a beam's output. What they leave is a Schur
+    complement. By chance, each of those channels also predicts one cell's worth of noise.
+    """
+    tx, rx = covariance.shape[:2]
+    mixes = np.einsum("jr,trus,js->jtu", beams, covariance, beams.conj())
+    powers = np.linalg.eigvalsh(mixes)
+    inverse = np.linalg.inv(covariance.reshape(tx * rx, -1)).reshape(covariance.shape)
+    own = np.linalg.inv(np.einsum("trts->trs", inverse))
+    left = np.einsum("jr,trs,js->j", beams, own, beams.conj()).real / powers.sum(axis=1)
+    return (powers[:, -1] < _COHERENT * powers[:, -2]) & (2 * left > 1 - (tx - 1) * rx / cells)
 
 
 def _lone(vector: Complex, aperture: Aperture) -> Sines:

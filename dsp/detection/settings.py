@@ -6,6 +6,9 @@ from pydantic import Field
 
 from beamformer.settings import Settings
 
+# With fewer cells to measure the noise in, one return and its guard would be a third of them.
+FEWEST_CELLS = 16
+
 
 class DetectSettings(Settings):
     """How reflectors are found in each frame."""

@@ -21,7 +21,7 @@ _CHUNK_PARTS = 2**15  # doubles at a time, which stay in the cache
 _RUNS = 512  # of neighbouring gates, which give their correlation within 0.02
 _QUIET_RUN = 3.5  # times the floor: a run with more on average holds a return or its skirt
 _RAW_OUTLIERS = 1e-7  # the share of cells taken for returns, if one jammer is all that they hold
-_DEAD = 0.05  # of the median channel's power. Whitening would trust a quieter channel too far.
+DEAD = 0.05  # of the median channel's power. Whitening would trust a quieter channel too far.
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Training:
         """Which channels are not dead."""
         powers = self.scatter.diagonal().real
         heard = np.sort(powers[powers > 0])
-        return powers >= (_DEAD * heard[len(heard) * 2 // 3] if len(heard) else 0)
+        return powers >= (DEAD * heard[len(heard) * 2 // 3] if len(heard) else 0)
 
 
 def train(spectrum: Spectrum) -> Training:
@@ -63,7 +63,7 @@ def train(spectrum: Spectrum) -> Training:
     stride = stride if stride > 2 and spectrum.cells.size > _QUICK_SAMPLES else 1
     rows = np.arange(stride // 2, lines, stride)
     if lines >= _FEWEST_LINES:
-        rows = rows[np.abs(spectrum.lines.numbers[rows]) > 1]
+        rows = rows[spectrum.lines.moving[rows]]
     cells = scratch("training", (len(rows), gates, channels), np.complex64)
     energy = np.empty((len(rows), gates), np.float32)
     _take_aligned(spectrum.cells, rows, spectrum.turns, cells, energy)

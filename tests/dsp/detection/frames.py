@@ -34,6 +34,8 @@ class Board:
     gates: int = 128
     tdm: bool = True
     window: str = "hann"
+    dead_tx: tuple = ()
+    dead_rx: tuple = ()  # they give noise alone
 
     def detector(self, declared=None, **settings):
         array = MimoArray(tx={"positions": self.tx}, rx={"positions": self.rx})
@@ -56,6 +58,7 @@ class Board:
             * np.exp(1j * errors * np.radians(10) * rng.normal(size=size))
             for size in shape[1:3]
         ]
+        gains[0][list(self.dead_tx)] = gains[1][list(self.dead_rx)] = 0
         samples = noise * gaussian(rng, *shape)
         if slope_db:
             tilt = 10 ** (np.linspace(slope_db / 2, -slope_db / 2, self.gates) / 20)

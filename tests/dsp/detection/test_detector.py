@@ -87,6 +87,39 @@ def test_dead_channels_are_left_out_and_named(method):
     assert result.note == "dead channels are left out: 3, 7"
 
 
+@pytest.mark.parametrize(
+    ("dead", "scene", "method", "named"),
+    [
+        *[({"dead_tx": [1]}, {}, method, "transmitter 1") for method in METHODS],
+        ({"dead_tx": [0]}, {"jammers": [(45, 30)], "errors": True}, "adaptive", "transmitter 0"),
+        ({"dead_tx": [1], "tx": RAISED}, {}, "adaptive", "transmitter 1"),
+        ({"dead_rx": [0]}, {"errors": True}, "adaptive", "receiver 0"),
+        ({"dead_rx": [2]}, {"jammers": [(45, 30)]}, "adaptive", "receiver 2"),
+    ],
+)
+def test_an_element_that_passes_no_echo_is_left_out_and_named(dead, scene, method, named):
+    board = Board(pulses=32, gates=64, **dead)
+    for targets in TARGETS, TARGETS[:1]:
+        cube = frame(board, targets, **scene)
+        result = board.detector(method=method).detect(cube)
+        assert_holds(result.points, targets)
+        assert result.note == f"{named} is dead, and is left out"
+
+
+@pytest.mark.parametrize("angles_deg", [(0, 6), (0, 30), (-30, 30)])
+def test_two_reflectors_that_cancel_at_an_element_do_not_make_it_dead(angles_deg):
+    rng, detector = np.random.default_rng(0), BOARD.detector()
+    pair = [Target(30.2, 5.3, angle_deg, 40) for angle_deg in angles_deg]
+    for _ in range(20):
+        result = detector.detect(BOARD.frame(rng, pair))
+        assert (len(result.points), result.note) == (2, None)
+
+
+def test_a_spur_on_one_receiver_does_not_make_the_others_dead():
+    cube = frame(Board(pulses=32, gates=64, dead_rx=[0, 1, 3]), TARGETS[:1])
+    assert BOARD.detector().detect(cube).note is None
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_blank_gates_and_a_spike_make_no_points(method):
     cube = frame()

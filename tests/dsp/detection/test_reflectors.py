@@ -1,7 +1,16 @@
 import numpy as np
 import pytest
 
-from tests.dsp.detection.frames import CASCADE, RAISED, Board, Target, along_x, match, square
+from tests.dsp.detection.frames import (
+    CASCADE,
+    RAISED,
+    Board,
+    Target,
+    along_x,
+    gaussian,
+    match,
+    square,
+)
 
 JAMMED = {"jammers": [(-40, 30)], "errors": True}
 
@@ -166,11 +175,35 @@ def test_jammers_bearings_are_reported(bearings, method):
     assert reported == pytest.approx(bearings, abs=0.5)
 
 
-def test_the_real_frame_holds_its_reflector_and_both_movers(shared):
+@pytest.mark.parametrize(
+    ("tx", "pulses", "window", "depth"),
+    [
+        ([0, 2, 4], 1, "hann", 200),
+        ([0, 2, 4], 1, "hann", 505),
+        ([0, 2], 2, "none", 505),
+        ([0, 2, 4], 4, "none", 505),
+        ([0], 8, "none", 505),
+    ],
+)
+def test_a_room_of_still_reflectors_is_no_jammer_and_hides_none(tx, pulses, window, depth):
+    rng = np.random.default_rng(1)
+    board = Board(tx=along_x(tx), pulses=pulses, gates=512, window=window)
+    for _ in range(3):
+        gates = np.arange(5, depth, 3.3)
+        room = [Target(gate, 0, rng.uniform(-20, 20), 75 - 40 * gate / depth) for gate in gates]
+        for bearings in [], [45]:
+            cube = board.frame(rng, room, [(angle, 50) for angle in bearings])
+            assert board.detector().detect(cube).jammers_deg == pytest.approx(bearings, abs=2)
+
+
+def real_frame(shared):
     words = np.load(shared / "data/openradar_2x4/doppler_example_1.npy")
     samples = words.real.astype("u2").view("i2") + 1j * words.imag.astype("u2").view("i2")
-    cube = np.fft.fft(samples * np.hanning(128)).swapaxes(1, 2)
-    result = Board(tx=along_x([0, 2]), pulses=128).detector().detect(cube)
+    return np.fft.fft(samples * np.hanning(128)).swapaxes(1, 2)
+
+
+def test_the_real_frame_holds_its_reflector_and_both_movers(shared):
+    result = Board(tx=along_x([0, 2]), pulses=128).detector().detect(real_frame(shared))
     for known in (107, 0, 2.4), (60, 7, 6.7), (61, -6, -15.9), (60, -10, -12):
         assert match(result.points, Target(*known, 0), within_deg=1) is not None
     assert abs(result.points["doppler_hz"]).max() <= 32
@@ -184,3 +217,17 @@ def test_a_real_planar_board_gives_its_strongest_return_and_no_motion(shared):
     points = Board(tx=RAISED, pulses=85, gates=512).detector().detect(cube).points
     assert (points[0]["gate"], points[0]["angle_deg"]) == pytest.approx((40, -1), abs=1)
     assert abs(points["doppler_hz"][points["snr_db"] > 20]).max() < 0.5
+
+
+@pytest.mark.parametrize(
+    ("channels", "named"), [(slice(4, 8), "transmitter 1"), (slice(2, 8, 4), "receiver 2")]
+)
+def test_a_dead_element_is_named_in_the_real_frame(shared, channels, named):
+    """Its channels are replaced by noise at their own floor, gate by gate."""
+    cube = real_frame(shared)
+    lines = np.fft.fft(cube[..., channels] * np.hanning(128)[:, None, None], axis=0)
+    level = np.sqrt(np.median(abs(lines[40:88]) ** 2, axis=0) / np.log(2) / 48)
+    cube[..., channels] = level * gaussian(np.random.default_rng(0), *lines.shape)
+    result = Board(tx=along_x([0, 2]), pulses=128).detector().detect(cube)
+    assert result.note == f"{named} is dead, and is left out"
+    assert match(result.points, Target(107, 0, 2.4, 0), within_deg=3) is not None
