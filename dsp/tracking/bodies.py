@@ -10,6 +10,7 @@ from dsp.tracking.measurements import (
     ALONG_VAR,
     ELEVATION_DEG,
     ERRORS,
+    LEVEL,
     SNR_DB,
     VELOCITY,
     VELOCITY_VAR,
@@ -58,7 +59,7 @@ class Bodies:
             A measurement for each body, and the row of each seed's.
         """
         ground = np.maximum(np.hypot(points[:, X], points[:, Y]), VEHICLE_LENGTH_M)
-        speeds = np.fmax(np.abs(points[:, VELOCITY]), 0)
+        speeds = np.fmax(np.abs(points[:, VELOCITY]) / points[:, LEVEL], 0)
         courses = points[:, :2] * (speeds / ground)[:, None]
         courses[seeds], speeds[seeds] = velocities, top_speeds
         shapes, labels = np.empty((len(points), 4)), np.empty(len(points), np.int64)
@@ -102,6 +103,7 @@ class Bodies:
         ):
             bodies[:, column] = mean(points[:, column] + deviation**2) / counts
         bodies[:, ELEVATION_DEG] = mean(points[:, ELEVATION_DEG])
+        bodies[:, LEVEL] += mean(points[:, LEVEL] - leads[body, LEVEL])
         np.fmax.at(bodies[:, SNR_DB], body, points[:, SNR_DB])
         return bodies
 
@@ -143,10 +145,12 @@ class Bodies:
             return borrowed
         sensor = self._sensor
         ground, bearing = np.hypot(mean[:, 0], mean[:, 1]), np.arctan2(mean[:, 0], mean[:, 1])
-        radial = np.sin(bearing) * mean[:, 2] + np.cos(bearing) * mean[:, 3] - mean[:, 4]
+        radial = np.sin(bearing) * mean[:, 2] + np.cos(bearing) * mean[:, 3]
         beam = sensor.beam_rad / np.maximum(np.abs(np.cos(bearing[holding])), 0.5)
-        along, turn, closing = (v[lacking, None] - v[holding] for v in (ground, bearing, radial))
-        closing = sensor.wrapped(closing)
+        along, turn, closing, alias = (
+            v[lacking, None] - v[holding] for v in (ground, bearing, radial, mean[:, 4])
+        )
+        closing = sensor.wrapped(closing * taken[holding, LEVEL] - alias)
         cells = np.maximum(np.abs(along) / sensor.gate_m, np.abs(turn) / beam * UNRESOLVED_CELLS)
         timed = ~np.isnan(taken[holding, VELOCITY])
         cells = np.maximum(cells, timed * np.abs(closing) / sensor.line_m_s)

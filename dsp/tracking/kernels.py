@@ -1,7 +1,8 @@
 """The compiled loops of the interacting multiple model filter (Blom and Bar-Shalom, 1988).
 
-A state is x, y, vx, vy and the alias: the true radial velocity less the measured one. Every track
-has a mean, a covariance and a probability for each mode of `dsp.tracking.motion`.
+A state is x, y, vx, vy and the alias: the true radial velocity less the measured one, both along
+the slant. Every track has a mean, a covariance and a probability for each mode of
+`dsp.tracking.motion`. A point has the columns of `dsp.tracking.measurements`.
 """
 
 import math
@@ -96,7 +97,7 @@ def correct(
     mean, row, gain = STATES, STATES + 1, STATES + 2
     for track in range(weights.shape[0]):
         for point in range(paired * track, track + 1 if paired else points.shape[0]):
-            x, y = points[point, 0], points[point, 1]
+            x, y, level = points[point, 0], points[point, 1], points[point, 6]
             if math.isnan(x):
                 continue
             along, across = (
@@ -124,11 +125,11 @@ def correct(
                         innovation = a * (x - state[mean, 0]) + b * (y - state[mean, 1])
                         radial, variance = 0.0, widening[mode] * (across if axis else along)
                     else:  # an error in bearing lets in some of the crossing velocity
-                        lever = 1 / math.sqrt(ground * ground + across)
+                        lever = level / math.sqrt(ground * ground + across)
                         turn = (cos * state[mean, 2] - sin * state[mean, 3]) * lever
                         a, b, radial = turn * cos, -turn * sin, 1.0
                         innovation = points[point, 2] + state[mean, 4]
-                        innovation -= sin * state[mean, 2] + cos * state[mean, 3]
+                        innovation -= level * (sin * state[mean, 2] + cos * state[mean, 3])
                         if fold_m_s > 0:
                             innovation -= fold_m_s * np.rint(innovation / fold_m_s)
                         variance = lever * lever  # times the variances of cross-range and its rate
@@ -137,7 +138,7 @@ def correct(
                             variance *= crossing - 2 * sin * cos * state[i, i + 1]
                         variance += points[point, 5] + scatter[track, 2]
                     state[row, 0], state[row, 1], state[row, 4] = a, b, -radial
-                    state[row, 2], state[row, 3] = radial * sin, radial * cos
+                    state[row, 2], state[row, 3] = radial * level * sin, radial * level * cos
                     for i in range(STATES):
                         state[gain, i] = 0.0
                         for j in range(STATES):

@@ -14,10 +14,11 @@ from beamformer.types import Reals
 from dsp.tracking.settings import TrackSettings
 
 # The columns of a measurement. Errors are variances: along the line of sight, across it, and of
-# the radial velocity. The radar is at the origin.
-X, Y, VELOCITY, ALONG_VAR, ACROSS_VAR, VELOCITY_VAR, SNR_DB, ELEVATION_DEG = range(8)
+# the radial velocity. The radar is at the origin. The velocity stays as it was measured, along the
+# slant, where it folds. LEVEL is cos(elevation): the share of a ground velocity that is in it.
+X, Y, VELOCITY, ALONG_VAR, ACROSS_VAR, VELOCITY_VAR, LEVEL, SNR_DB, ELEVATION_DEG = range(9)
 ERRORS = slice(ALONG_VAR, VELOCITY_VAR + 1)
-Measurements = Annotated[Reals, "measurements 8"]
+Measurements = Annotated[Reals, "measurements 9"]
 
 MAX_POINTS = 1024  # a frame's strongest are kept, which bounds the cost of a flood
 FARTHEST_M = 1e9  # beyond it a coordinate is not a measurement, and its square would overflow
@@ -80,8 +81,8 @@ def measure(points: Any, sensor: Sensor, settings: TrackSettings) -> tuple[Measu
     """Copies of the points that have a position, and how many were over the limit."""
     column = _Columns(points)
     if not column.length:
-        return np.empty((0, 8)), 0
-    rows = np.empty((column.length, 8))
+        return np.empty((0, 9)), 0
+    rows = np.empty((column.length, 9))
     with np.errstate(invalid="ignore"):
         rows[:, ELEVATION_DEG], rows[:, SNR_DB] = column("elevation_deg"), column("snr_db")
         rows[:, SNR_DB:][np.isinf(rows[:, SNR_DB:])] = np.nan
@@ -92,7 +93,8 @@ def measure(points: Any, sensor: Sensor, settings: TrackSettings) -> tuple[Measu
             ground, azimuth = column("range_m") * level, np.deg2rad(column("angle_deg"))
             rows[polar, X] = (ground * np.sin(azimuth))[polar]
             rows[polar, Y] = (ground * np.cos(azimuth))[polar]
-    velocity = column("velocity_m_s") / np.maximum(level, math.cos(math.radians(STEEPEST_DEG)))
+    rows[:, LEVEL] = np.maximum(level, math.cos(math.radians(STEEPEST_DEG)))
+    velocity = column("velocity_m_s")
     rows[:, VELOCITY] = np.where(np.abs(velocity) < FARTHEST_M, velocity, np.nan)
     rows = rows[np.hypot(rows[:, X], rows[:, Y]) < FARTHEST_M]
     if surplus := max(len(rows) - MAX_POINTS, 0):

@@ -11,7 +11,16 @@ from typing import Annotated
 import numpy as np
 
 from beamformer.types import Reals
-from dsp.tracking.measurements import ERRORS, VELOCITY, VELOCITY_VAR, Measurements, Sensor, X, Y
+from dsp.tracking.measurements import (
+    ERRORS,
+    LEVEL,
+    VELOCITY,
+    VELOCITY_VAR,
+    Measurements,
+    Sensor,
+    X,
+    Y,
+)
 from dsp.tracking.settings import TrackSettings
 from dsp.tracking.state import MODES, STATES, TRACK_STATE, TrackStates
 
@@ -55,8 +64,8 @@ class MotionFilter:
         """A track on each point, moving along the line of sight as measured."""
         tracks = np.zeros(len(points), TRACK_STATE)
         sight, ground = _sight(points)
-        timed = ~np.isnan(points[:, VELOCITY])
-        radial = np.where(timed, points[:, VELOCITY], 0.0)
+        timed, level = ~np.isnan(points[:, VELOCITY]), points[:, LEVEL]
+        radial = np.where(timed, points[:, VELOCITY] / level, 0.0)
         unsure = np.maximum(SPEED_M_S * _scale(ground), np.abs(radial) / 2) ** 2
         if not self._sensor.described:
             tracks["scatter"][:, :2] = DOUBT_M**2 + (DOUBT_SHARE * ground[:, None]) ** 2
@@ -69,9 +78,9 @@ class MotionFilter:
         for axis in range(2):
             covariance[:, axis, axis] += across
             covariance[:, axis + 2, axis + 2] = unsure
-        covariance[:, 4, 4] = unsure + velocity
-        covariance[:, 4, 2:4] = covariance[:, 2:4, 4] = (timed * unsure)[:, None] * sight
-        tracks["weights"], tracks["last"] = _NEW_WEIGHTS, points[:, : VELOCITY_VAR + 1]
+        covariance[:, 4, 4] = unsure * level**2 + velocity
+        covariance[:, 4, 2:4] = covariance[:, 2:4, 4] = (timed * unsure * level)[:, None] * sight
+        tracks["weights"], tracks["last"] = _NEW_WEIGHTS, _levelled(points, radial)
         tracks["means"], tracks["covariances"] = mean[:, None], covariance[:, None]
         return tracks
 
@@ -110,9 +119,11 @@ class MotionFilter:
         """
         last, scatter = tracks["last"], tracks["scatter"]
         velocity = np.einsum("tm,tmi->ti", tracks["weights"], tracks["means"][:, :, 2:4])
-        step = points[:, :3] - last[:, :3]
+        sight = _sight(points)[0]
+        now = _levelled(points, np.vecdot(sight, velocity))
+        step = now[:, :3] - last[:, :3]
         dx, dy = (step[:, :2] - velocity * (time_s - tracks["resolved_s"])[:, None]).T
-        sin, cos = _sight(points)[0].T
+        sin, cos = sight.T
         step[:, 0], step[:, 1] = sin * dx + cos * dy, cos * dx - sin * dy
         step[:, 2] = self._sensor.wrapped(step[:, 2])
         stated = (points[:, ERRORS] + last[:, ERRORS]) / 2
@@ -120,7 +131,7 @@ class MotionFilter:
         change = (excess - scatter) / np.minimum(tracks["hits"] + 1, SCATTER_FRAMES)[:, None]
         tracks["scatter"] = np.where(np.isnan(change), scatter, np.maximum(scatter + change, 0))
         tracks["scatter"] *= self._learns
-        np.copyto(last, points[:, : VELOCITY_VAR + 1], where=~np.isnan(points[:, X, None]))
+        np.copyto(last, now, where=~np.isnan(points[:, X, None]))
 
     def estimates(
         self, tracks: TrackStates
@@ -166,6 +177,16 @@ def _sight(points: Measurements) -> tuple[Reals, Reals]:
     """Unit vectors towards the points, and their ranges."""
     ground = np.hypot(points[:, X], points[:, Y])
     return points[:, :2] / np.maximum(ground, np.finfo(float).tiny)[:, None], ground
+
+
+def _levelled(points: Measurements, radial_m_s: Reals) -> Reals:
+    """Places, velocities and variances, as if bodies with these ground velocities were level.
+
+    Errors in elevation then show in the velocity's scatter, where the filter meets them.
+    """
+    levelled = points[:, : VELOCITY_VAR + 1].copy()
+    levelled[:, VELOCITY] += (1 - points[:, LEVEL]) * radial_m_s
+    return levelled
 
 
 def _scale(range_m: Reals) -> Reals:

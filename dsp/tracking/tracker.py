@@ -93,7 +93,8 @@ class Tracker:
                 `angle_deg`. `velocity_m_s` (radial, and perhaps aliased), `snr_db` and
                 `elevation_deg` are used where they are not NaN. Points with no position are left
                 out.
-            time_s: When they were measured. It may not go back.
+            time_s: When they were measured. It may not go back. Frames that it skips count as
+                frames with no points, so no track outlasts `coast_s` in a gap.
             frame: For the rows. By default, one more than the last.
 
         Returns:
@@ -111,6 +112,8 @@ class Tracker:
         time_s, tracks = float(time_s), state.tracks
         if time_s - state.time_s > max(LONGEST_GAP_S, self.settings.coast_s or 0):
             tracks = tracks[:0]
+        if len(tracks):
+            tracks = _subset(tracks, self._outlast_gap(tracks, time_s - state.time_s))
         if len(tracks):
             self._filter.predict(tracks, time_s - state.time_s)
         state.time_s, state.frame = time_s, state.frame + 1 if frame is None else int(frame)
@@ -176,13 +179,29 @@ class Tracker:
             smoothed = old + (new - old) / frames
             tracks[name] = np.where(np.isnan(smoothed), np.fmax(old, new), smoothed)
 
-    def _alive(self, tracks: TrackStates) -> Reals:
-        unseen_s, misses = self._state.time_s - tracks["seen_s"], tracks["misses"]
+    def _outlast_gap(self, tracks: TrackStates, step_s: float) -> Reals:
+        """Which tracks would be left, had the frames that this step skips come with no points.
+
+        The time between frames is the least that any track has met on average. So frames that
+        are always far apart are no gap, and neither is the step after a track's first frame.
+        """
+        time_s, steps = self._state.time_s, tracks["hits"] + tracks["misses"] - 1
+        periods_s = (time_s - tracks["born_s"]) / np.maximum(steps, 1)
+        period_s = periods_s.min(where=periods_s > 0, initial=np.inf)
+        if step_s < 1.5 * period_s:  # it rounds to one frame
+            return np.ones(len(tracks), bool)
+        unseen_s = time_s + step_s - period_s - tracks["seen_s"]  # at the last of those frames
+        return self._may_coast(unseen_s, np.rint(unseen_s / period_s))
+
+    def _may_coast(self, unseen_s: Reals, misses: Reals) -> Reals:
         unseen_s = unseen_s.round(9)  # so that a whole number of frames is not left to rounding
         if self.settings.coast_s is None:
-            coasting = (unseen_s <= COAST_S) | (misses <= COAST_FRAMES)
-        else:
-            coasting = unseen_s <= self.settings.coast_s
+            return (unseen_s <= COAST_S) | (misses <= COAST_FRAMES)
+        return unseen_s <= self.settings.coast_s
+
+    def _alive(self, tracks: TrackStates) -> Reals:
+        misses = tracks["misses"]
+        coasting = self._may_coast(self._state.time_s - tracks["seen_s"], misses)
         hopeful = (misses <= TENTATIVE_MISSES) & (tracks["score"] > DROP_SCORE)
         return np.where(tracks["number"] > 0, coasting, hopeful)
 

@@ -174,6 +174,75 @@ def test_a_track_is_confirmed_coasts_and_ends(keys, period_s, confirmed_at, coas
     assert again[["frame", "track"]].tolist() == [(159, 2)]
 
 
+@pytest.mark.parametrize("radar", [{}, BOARD], ids=["bare", "board"])
+@pytest.mark.parametrize(
+    ("keys", "period_s", "skipped", "number"),
+    [
+        ({}, 0.05, 200, 2),
+        ({}, 0.1, 11, 2),
+        ({}, 0.1, 10, 1),
+        ({}, 0.5, 5, 1),
+        ({}, 0.5, 6, 2),
+        ({"coast_s": 0}, 0.1, 1, 2),
+        ({"coast_s": 0}, 0.1, 0, 1),
+        ({"coast_s": 12}, 0.1, 100, 1),
+    ],
+)
+def test_frames_that_never_come_end_a_track_as_empty_ones_do(
+    keys, period_s, skipped, number, radar
+):
+    def numbers(gap):
+        tracker = Tracker(TrackSettings(**keys), **radar)
+        for frame in range(20 + skipped):
+            seen = {"x_m": [0], "y_m": [20 + frame * period_s], "velocity_m_s": [1]}
+            if not 10 <= frame < 10 + skipped:
+                rows = tracker.update(seen, frame * period_s)
+            elif not gap:
+                tracker.update(None, frame * period_s)
+        return rows["track"].tolist()
+
+    assert numbers(gap=True) == numbers(gap=False) == [number]
+
+
+def test_after_a_gap_no_track_jumps_to_another_object():
+    tracker = Tracker(**BOARD)
+    before, after = ({"x_m": [x_m], "y_m": [10], "velocity_m_s": [0]} for x_m in (-5, 5))
+    times = np.r_[0:20, 220:240] / 20
+    rows = np.concatenate(track(tracker, times, [before] * 20 + [after] * 20))
+    assert {(number, round(x_m)) for number, x_m in rows[["track", "x_m"]]} == {(1, -5), (2, 5)}
+
+
+def overhead(fold_m_s, seed, elevation_error_deg=0.0):
+    """The errors of a track that passes 10 m up at 15 m/s, seen from 10° to 50° of elevation."""
+    times, rng = np.arange(0, 3.5, 0.05), np.random.default_rng(seed)
+    truth = states_along([[(0, 3, 60), (4, 3, 0)]], times)
+    tracker, rows = Tracker(**BOARD | {"prf_hz": 5000 * fold_m_s / FOLDED.fold_m_s}), []
+    for time_s, (x, y, _, vy) in zip(times, truth[:, 0], strict=True):
+        slant = np.sqrt(x**2 + y**2 + 10**2)
+        exact = (
+            slant,
+            np.degrees(np.arctan2(x, y)),
+            np.degrees(np.arcsin(10 / slant)),
+            y * vy / slant,
+        )
+        seen = rng.normal(exact, (0.03, 0.3, elevation_error_deg, 0.02))
+        seen[3] -= fold_m_s * np.rint(seen[3] / fold_m_s)
+        names = "range_m", "angle_deg", "elevation_deg", "velocity_m_s"
+        rows.append(tracker.update(dict(zip(names, seen, strict=True)), time_s))
+    [errors] = identities(truth, rows).values()
+    return errors[10:]
+
+
+@pytest.mark.parametrize("fold_m_s", [40, FOLDED.fold_m_s], ids=["unfolded", "folded"])
+@pytest.mark.parametrize("elevation_error_deg", [0, 0.5])
+def test_a_target_overhead_has_its_ground_velocity_whether_or_not_it_folds(
+    fold_m_s, elevation_error_deg
+):
+    errors = overhead(fold_m_s, 0, elevation_error_deg)
+    assert rms(errors[:, :2]) < 0.2
+    assert rms(errors[:, 2:]) < 0.4
+
+
 def test_false_points_alone_make_no_track():
     tracker, rng = Tracker(**BOARD), np.random.default_rng(0)
     model = replace(FOLDED, false_points=10)
