@@ -56,7 +56,7 @@ def follow(
     x, y = _position(track, ahead_s)
     ground_m, elevation_deg = max(math.hypot(x, y), 1e-9), _elevation_deg(track)
     velocity = (x * track.vx_m_s + y * track.vy_m_s) / ground_m
-    doppler_hz = 2 * velocity * math.cos(math.radians(elevation_deg)) / radar.wavelength_m
+    doppler_hz = velocity * math.cos(math.radians(elevation_deg)) / radar.m_s_per_hz
     p = track.covariance
     across = (y * y * p[0, 0] - 2 * x * y * p[0, 1] + x * x * p[1, 1]) / ground_m**2
     return Pointing(

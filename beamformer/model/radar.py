@@ -10,12 +10,14 @@ from pydantic import Field, model_validator
 
 from beamformer.model.block import MAX_PULSE_SAMPLES
 from beamformer.model.geometry import MAX_ELEMENTS
-from beamformer.settings import Settings
+from beamformer.settings import Settings, added
 from beamformer.types import Reals
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 
 Taper = Literal["hann", "hamming", "blackman", "none"]
+DopplerSign = Literal["receding", "approaching"]
+_Sidelobes = tuple[Annotated[int, Field(ge=1)], Annotated[float, Field(le=0)]]
 
 # Each window as Σ cₖ·cos(2π·k·t) over |t| ≤ ½.
 COSINE_TERMS: dict[Taper, tuple[float, ...]] = {
@@ -51,6 +53,15 @@ class Radar(Settings):
         description="`tdm`: each transmitter's turn, as a share of the pulse interval. "
         "Default: evenly, in order.",
     )
+    range_sidelobes: tuple[_Sidelobes, ...] = added(
+        (),
+        max_length=256,
+        description="Pairs `[gates, dB]`: within so many gates of an echo, its sidelobes may be "
+        "this high, and so give no points. `capture.replica` fills it in.",
+    )
+    positive_doppler: DopplerSign = added(
+        "receding", description="What a positive Doppler frequency means, in samples of your own."
+    )
 
     @model_validator(mode="after")
     def _turns_need_tdm(self) -> Self:
@@ -62,6 +73,11 @@ class Radar(Settings):
     def wavelength_m(self) -> float:
         """NaN without a carrier, as are the velocities that follow from it."""
         return SPEED_OF_LIGHT_M_S / (1e9 * self.carrier_ghz) if self.carrier_ghz else math.nan
+
+    @property
+    def m_s_per_hz(self) -> float:
+        """The velocity, positive when receding, of a Doppler of 1 Hz: ±λ/2."""
+        return self.wavelength_m / (2 if self.positive_doppler == "receding" else -2)
 
     def range_at(self, gate: Any) -> Any:
         """The range in metres of a gate, which may be fractional. NaN without `gate_m`."""

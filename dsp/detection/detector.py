@@ -140,9 +140,9 @@ class Detector:
         from dsp.detection.reflectors import ReflectorFinder
 
         errors = sum(len(set(side)) - 1 for side in self._elements[:, stages.live].tolist())
-        scan, window = stages.scan(), self.radar.range_window
+        scan = stages.scan()
         finder = ReflectorFinder(
-            stages.spectrum, stages.training, scan, stages.aperture, window, errors
+            stages.spectrum, stages.training, scan, stages.aperture, self.radar, errors
         )
         return finder.find(), scan.gate_floor
 
@@ -154,7 +154,7 @@ class Detector:
         ground_m = range_m * np.cos(np.where(np.isnan(elevation), 0, elevation))
         points["gate"], points["range_m"] = found.gates, range_m
         points["doppler_hz"] = found.lines * line_hz
-        points["velocity_m_s"] = found.lines * (line_hz * radar.wavelength_m / 2)
+        points["velocity_m_s"] = found.lines * (line_hz * radar.m_s_per_hz)
         points["angle_deg"], points["elevation_deg"] = angle_deg, elevation_deg
         points["snr_db"] = 10 * np.log10(found.snr)
         points["x_m"], points["y_m"] = ground_m * np.sin(azimuth), ground_m * np.cos(azimuth)

@@ -11,13 +11,13 @@ import numpy as np
 from numba import boolean, complex64, float32, float64, int64
 
 from beamformer.compiled import readable
-from beamformer.model.radar import Taper
+from beamformer.model.radar import Radar
 from beamformer.types import Complex, Reals
 from dsp.detection.doppler import Spectrum
 from dsp.detection.floor import CLIPPED_EFFICIENCY, clipping
 from dsp.detection.scan import Scan
 from dsp.detection.scratch import loop
-from dsp.detection.sidelobes import oversampling, sidelobe_envelope
+from dsp.detection.sidelobes import oversampling, range_envelope, sidelobe_envelope
 from dsp.detection.threshold import for_estimated_noise
 from dsp.detection.training import Training
 
@@ -38,7 +38,7 @@ def reflectors_among(
     lines: np.ndarray,
     gates: np.ndarray,
     filters: Filters,
-    range_window: Taper,
+    radar: Radar,
     training: Training,
 ) -> np.ndarray:
     """The indices of those cells that hold a reflector's peak.
@@ -49,7 +49,7 @@ def reflectors_among(
         lines: (peaks,), each one's row, the strongest first.
         gates: (peaks,).
         filters: (peaks, channels). Σ filter·cell is the beam's output, with noise of power 1.
-        range_window: What the sidelobes over range are at least. Higher ones are measured.
+        radar: What the sidelobes over range are at least. Higher ones are measured.
         training: Tells how the gates are correlated.
     """
     line_count, gate_count, _ = spectrum.cells.shape
@@ -75,9 +75,9 @@ def reflectors_among(
             local = levels * for_estimated_noise(scan.known_threshold, values)
             needed = np.maximum(needed, local * raised)
 
-    stretch = oversampling(range_window, training.gate_likeness)
+    stretch = oversampling(radar.range_window, training.gate_likeness)
     over_lines = sidelobe_envelope("hann" if spectrum.lines.tapered else "none", line_count)
-    over_gates = sidelobe_envelope(range_window, gate_count, stretch)
+    over_gates = range_envelope(radar, gate_count, stretch)
     leaks = np.zeros(len(tops))
     _leaks(*peaks, power, over_lines, over_gates, training.gate_spread, scan.by_line, leaks)
     return tops[np.sqrt(power) > np.sqrt(needed) + leaks]

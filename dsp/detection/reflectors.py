@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamformer.model.radar import Taper
+from beamformer.model.radar import Radar, Taper
 from beamformer.types import Reals
 from dsp.detection.angles import WaveFitter
 from dsp.detection.aperture import Aperture, Sines
@@ -61,11 +61,11 @@ class ReflectorFinder:
         training: Training,
         scan: Scan,
         aperture: Aperture,
-        range_window: Taper,
+        radar: Radar,
         error_dimensions: int,
     ) -> None:
         self._spectrum, self._training, self._scan = spectrum, training, scan
-        self._aperture, self._window = aperture, range_window
+        self._aperture, self._radar = aperture, radar
         self._error_dimensions = error_dimensions
 
     def find(self) -> Reflectors:
@@ -163,7 +163,7 @@ class ReflectorFinder:
         self, rows: np.ndarray, gates: np.ndarray, filters: Filters
     ) -> np.ndarray:
         return reflectors_among(
-            self._spectrum, self._scan, rows, gates, filters, self._window, self._training
+            self._spectrum, self._scan, rows, gates, filters, self._radar, self._training
         )
 
     def _near(
@@ -252,7 +252,10 @@ class ReflectorFinder:
         return peaks.of(np.delete(np.arange(len(unit)), second[same]))
 
     def _measured(self, peaks: _Peaks) -> Reflectors:
-        count, found = len(self._spectrum.cells), self._offsets(*peaks[:3], self._window)
+        count, found = (
+            len(self._spectrum.cells),
+            self._offsets(*peaks[:3], self._radar.range_window),
+        )
         lines, gates = peaks.rows + found.lines, peaks.gates + found.gates
         lines += count * np.rint((peaks.lines - lines) / count)
         order = (-found.amplitudes).argsort(kind="stable")

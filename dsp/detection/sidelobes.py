@@ -22,6 +22,15 @@ def oversampling(window: Taper, likeness: float) -> float:
 
 
 @lru_cache(maxsize=16)
+def range_envelope(radar: Radar, gates: int, stretch: float) -> Reals:
+    """`sidelobe_envelope` of the radar's window, raised to its `range_sidelobes`."""
+    envelope = sidelobe_envelope(radar.range_window, gates, stretch).copy()
+    for reach, level_db in radar.range_sidelobes:
+        envelope[: reach + 1] = np.maximum(envelope[: reach + 1], 10 ** (level_db / 20))
+    return envelope
+
+
+@lru_cache(maxsize=16)
 def sidelobe_envelope(window: Taper, length: int, stretch: float = 1.0) -> Reals:
     """The most amplitude so many cells from a peak's cell, or further, over that in it."""
     response = Radar(range_window=window).gate_response

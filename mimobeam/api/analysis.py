@@ -103,8 +103,9 @@ def range_doppler(result: Result, frame: int = -1, adapted: bool = True) -> Rang
     detector = Detector(scenario.array, radar, prf_hz, scenario.detect or DetectSettings())
     level_db = detector.maps(result.cube[frame_pulses(result, frame)[1]])[adapted]
     doppler_hz = np.fft.fftshift(np.fft.fftfreq(len(level_db))) * prf_hz
-    gates = np.arange(radar.gates)
-    return RangeDoppler(radar.range_at(gates), doppler_hz * radar.wavelength_m / 2, level_db)
+    rising = slice(None, None, -1 if radar.m_s_per_hz < 0 else 1)
+    velocity_m_s = doppler_hz[rising] * radar.m_s_per_hz
+    return RangeDoppler(radar.range_at(np.arange(radar.gates)), velocity_m_s, level_db[rising])
 
 
 def spectrogram(result: Result, pulses: int | None = None) -> Spectrogram:

@@ -123,7 +123,7 @@ def plot_spectrogram(result: Result, pulses: int | None = None, ax: "Axes | None
     if not result.scenario.prf_known:
         labels = "pulse", "Doppler (cycles a pulse)"
     elif radar and radar.carrier_ghz:
-        y, labels = y * radar.wavelength_m / 2, ("time (s)", "velocity (m/s)")
+        y, labels = y * radar.m_s_per_hz, ("time (s)", "velocity (m/s)")
     low_db = max(float(np.nanmedian(found.level_db)), -_SPAN_DB)
     _image(ax, found.time_s, y, found.level_db, (low_db, 0), "under the peak (dB)")
     ax.set(xlabel=labels[0], ylabel=labels[1])

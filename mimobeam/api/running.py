@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from beamformer import InputError
 from mimobeam.nodes.lead_in import lead_in
 from mimobeam.nodes.pipeline import Pipeline, spare_threads
+from mimobeam.nodes.sign_watch import SignWatch
 from mimobeam.recording.header import is_recording
 from mimobeam.recording.reader import Recording
 from mimobeam.recording.result import Result, collect
@@ -62,6 +63,10 @@ def run_scenario(
         feed = open_feed(loaded, path, samples)
         pipeline = Pipeline(loaded, feed.first, 0, commands, executor, before)
         result = collect(loaded, pipeline.run(feed))
+    sign = SignWatch(loaded)
+    for found in result.frames:
+        sign.add(found)
+    sign.conclude()
     for kind, items in ("update", result.updates), ("frame", result.frames):
         if items and all(item.fault for item in items):
             log.warning("every %s was faulty: %s", kind, items[0].fault)

@@ -34,6 +34,8 @@ def completed(capture: Capture, folder: Path, samples: ArrayLike | None, cubes: 
     written = {key: getattr(capture, key) for key in capture.model_fields_set}
     written = {key: value for key, value in written.items() if value is not None}
     written |= {"file": [str(path) for path in paths], "format": kind}
+    if capture.replica is not None:
+        written |= _pulsed_keys(capture.replica, written.get("range_window", "none"), folder)
     config: Table = {}
     if capture.config:
         from mimobeam.capture.config import read_config
@@ -67,6 +69,15 @@ def _format(path: Path, capture: Capture) -> str:
     if (capture.config or capture.lanes) and file_kind(path) is None:
         return "dca1000"
     return format_of(path)
+
+
+def _pulsed_keys(replica: str, window: str, folder: Path) -> Table:
+    if window != "none":
+        raise InputError(
+            f'capture.range_window = "{window}" is for the range FFT, which capture.replica '
+            "replaces; for lower sidelobes, weight the replica itself"
+        )
+    return {"replica": str(local_path(replica, folder).absolute()), "range_window": "none"}
 
 
 def _raw(written: Table, config: Table) -> Capture:

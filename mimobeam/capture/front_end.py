@@ -11,6 +11,7 @@ from beamformer.types import Cube, Reals, Tensor, Vector
 from dsp import frontend
 from mimobeam.capture.antennas import antennas
 from mimobeam.capture.raw.layout import RawLayout
+from mimobeam.capture.replica import read_replica
 from mimobeam.capture.segment import Chirps, PulseLayout
 from mimobeam.capture.tx_codes import CodeDecoder
 from mimobeam.settings.boards import board
@@ -25,6 +26,7 @@ class FrontEnd:
         slots: The chirps in a pulse.
         delays: When each transmitter of `[array]` sends, as a share of the pulse interval.
         correction: What each channel is multiplied by.
+        replica: The transmitted pulse, if the gates come from a matched filter.
     """
 
     def __init__(self, capture: Capture, array: MimoArray, pulse: PulseLayout) -> None:
@@ -51,6 +53,7 @@ class FrontEnd:
         if capture.velocity_m_s is not None:
             self.correction *= np.repeat(self._doppler_correction(), len(rx.kept))
         self._bias_bins = self._range_bias()
+        self.replica = None if capture.replica is None else read_replica(capture, pulse)
 
     def channels(self, stored: Chirps) -> Chirps:
         """With the transmitters' codes undone and the channels chosen, but not yet corrected."""
@@ -63,7 +66,9 @@ class FrontEnd:
 
     def cube(self, chirps: Annotated[Tensor, "pulses channels samples"]) -> Cube:
         """Every gate of what `channels` gave, corrected, as a new array of the same precision."""
-        if self.pulse.samples and not self.pulse.compressed:
+        if self.replica is not None:
+            chirps = frontend.matched_filter(chirps, self.replica)
+        elif self.pulse.samples and not self.pulse.compressed:
             cube = frontend.range_gates(chirps, self._window, self.correction)
             return np.ascontiguousarray(cube[:, : self.pulse.gates])
         with np.errstate(all="ignore"):
@@ -88,6 +93,8 @@ class FrontEnd:
             chirps, window = self.channels(stored), self._capture.range_window
             if self.pulse.compressed:
                 values = chirps[..., range_bin]
+            elif self.replica is not None:
+                values = frontend.matched_gate(chirps, self.replica, range_bin)
             else:
                 values = frontend.range_gate(chirps, window, range_bin + self._bias_bins)
             with np.errstate(all="ignore"):
@@ -109,6 +116,8 @@ class FrontEnd:
                 "and carrier_ghz"
             )
         delays_s = self.delays * self.slots * chirp.period_us * 1e-6
+        if self._capture.doppler_sign == "approaching":
+            velocity_m_s = -velocity_m_s
         return frontend.doppler_correction(delays_s, velocity_m_s, chirp.carrier_ghz * 1e9)
 
     def _range_bias(self) -> float:
@@ -165,11 +174,11 @@ def gate_bin(capture: Capture, pulse: PulseLayout) -> int:
             raise InputError("the capture has no sample axis to gate: it is range-gated already")
         return 0
     if capture.range_m is not None:
-        if (bin_m := capture.chirp.bin_m(pulse.samples)) is None:
-            raise InputError(
-                "capture.range_m needs capture.config, or capture.chirp with slope_mhz_us and "
-                "sample_rate_msps; or else give range_bin"
-            )
+        if (bin_m := capture.gate_m(pulse.samples)) is None:
+            needed = "capture.config, or capture.chirp with slope_mhz_us and sample_rate_msps"
+            if capture.replica is not None:
+                needed = "capture.chirp.sample_rate_msps"
+            raise InputError(f"capture.range_m needs {needed}; or else give range_bin")
         key, range_bin = f"range_m = {capture.range_m:g}, or bin", round(capture.range_m / bin_m)
     if range_bin is None:
         raise InputError(

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Literal
 
 from beamformer import InputError
-from mimobeam.capture.arrays.variable import MAX_VARIABLES
 from mimobeam.capture.foreign import HEAD_BYTES, foreign_content, is_text
 from mimobeam.capture.raw.headers import header_offsets
 from mimobeam.capture.raw.pcap import is_packet_capture
@@ -51,6 +50,7 @@ _NAMES: dict[Kind | None, str] = {
 }
 
 _PACKET_BYTES = 4096  # holds two of a card's
+_MOST_MEMBERS = 100_000  # of an archive, among which SigMF's files are looked for
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SIGNATURES: dict[bytes, Kind] = {b"\x93NUMPY": "npy", b"MATLAB ": "mat", b"\x89MCAP": "mcap"}
 # Version 4 has no signature. It begins: type, rows, columns, complex or not, the name's length.
@@ -180,7 +180,7 @@ def _archive_kind(path: Path, head: bytes) -> Kind | None:
                 endings = {Path(name).suffix for name in zipped.namelist()}
             return "sigmf" if ".sigmf-meta" in endings else "npz" if ".npy" in endings else None
         with tarfile.open(path) as archive:
-            names = (item.name for item in islice(archive, MAX_VARIABLES))
+            names = (item.name for item in islice(archive, _MOST_MEMBERS))
             return "sigmf" if any(".sigmf-" in name for name in names) else None
     return None
 

@@ -117,7 +117,7 @@ def better_raw_layout(
 def better_axis(capture: Capture, chirps: Tensor) -> str | None:
     """Of an array: is its last axis sparse before the range FFT, or only after it?"""
     axes, samples, chirps = capture.axes, chirps.shape[2], chirps[:_TRIAL_PULSES]
-    if not axes or samples < _MIN_SAMPLES or not np.iscomplexobj(chirps):
+    if capture.replica or not axes or samples < _MIN_SAMPLES or not np.iscomplexobj(chirps):
         return None
     stored = Sharpness.of(_median_power(chirps))
     transformed = Sharpness.of(_median_power(np.fft.fft(chirps)))
@@ -132,7 +132,8 @@ def better_axis(capture: Capture, chirps: Tensor) -> str | None:
 
 def mirrored_range(capture: Capture, chirps: Tensor) -> str | None:
     """A radar hears its own leakage in the first bins. With I and Q swapped it is in the last."""
-    if "gate" in (capture.axes or ()) or not _is_mirrored(chirps[:_TRIAL_PULSES]):
+    tones = "gate" not in (capture.axes or ()) and not capture.replica
+    if not (tones and _is_mirrored(chirps[:_TRIAL_PULSES])):
         return None
     return (
         "I and Q may be swapped: the farthest range bins are much stronger than the nearest, as if "

@@ -6,6 +6,7 @@ import numpy as np
 
 from beamformer import InputError
 from beamformer.model.radar import Radar
+from dsp.frontend import range_sidelobes
 from mimobeam.capture.front_end import FrontEnd
 from mimobeam.settings.capture import Capture
 from mimobeam.settings.text import Table
@@ -47,10 +48,13 @@ def radar_table(capture: Capture, front_end: FrontEnd, frames: list[int], writte
     implied = {
         "carrier_ghz": chirp.carrier_ghz,
         "gates": pulse.gates,
-        "gate_m": chirp.bin_m(pulse.samples) if pulse.samples else None,
+        "gate_m": capture.gate_m(pulse.samples) if pulse.samples else None,
         "range_window": capture.range_window,
+        "positive_doppler": capture.doppler_sign if capture.doppler_sign != "receding" else None,
         **_framing(capture, frames, written),
     }
+    if front_end.replica is not None:
+        implied["range_sidelobes"] = range_sidelobes(front_end.replica)
     # With `velocity_m_s`, the front end has taken out the phase of the transmitters' turns.
     if (chirp.period_us or capture.format == "dca1000") and capture.velocity_m_s is None:
         implied["multiplex"] = "tdm"

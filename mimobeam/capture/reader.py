@@ -52,6 +52,7 @@ class CaptureReader:
         pulses: How many are delivered.
         lost: How many more the radar sent.
         samples: The length of a chirp, or the number of stored gates; None for a single gate.
+        compressed: Whether each sample stands for a range, as gates and a pulsed radar's do.
         front_end: What makes gates of the chirps.
     """
 
@@ -66,7 +67,7 @@ class CaptureReader:
         self.lost = sum(segment.lost for segment in self.segments)
         pulse = self.segments[0].pulse
         self.layout, self.samples, self.gates = str(pulse), pulse.samples, pulse.gates
-        self.real, self.compressed = pulse.real, pulse.compressed
+        self.real, self.compressed = pulse.real, pulse.compressed or capture.replica is not None
         self.front_end = FrontEnd(capture, array, pulse)
 
     def head(self, most: int) -> Annotated[Tensor, "pulses channels samples"]:

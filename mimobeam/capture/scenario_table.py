@@ -119,6 +119,8 @@ def _changes(capture: Capture, table: Table, radar: Table) -> Table:
     """What the rest of the scenario means for `[capture]`."""
     changes: Table = {}
     if window := radar.get("range_window"):
+        if capture.replica and window != "none":
+            raise InputError(f"radar.range_window = {window!r} has no effect with capture.replica")
         if "range_window" in capture.model_fields_set and window != capture.range_window:
             raise InputError(
                 f"radar.range_window = {window!r} and capture.range_window = "

@@ -95,7 +95,8 @@ def _job(
 
 def _files_read(job: "Job") -> list[Path]:
     capture = job.scenario.capture
-    return list(map(Path, filter(None, [*capture.file, capture.config]))) if capture else []
+    names = [*capture.file, capture.config, capture.replica] if capture else []
+    return list(map(Path, filter(None, names)))
 
 
 def _write(job: "Job", batch: "Batch", out: Path, tracks: Path | None) -> None:

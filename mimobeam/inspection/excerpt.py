@@ -34,10 +34,10 @@ class Excerpt:
 
     @property
     def line_m_s(self) -> float | None:
-        """The velocity of one Doppler line."""
+        """The velocity of Doppler line +1."""
         if not (self.prf_hz and self.radar.carrier_ghz) or len(self.cube) == 1:
             return None
-        return self.radar.wavelength_m / 2 * self.prf_hz / len(self.cube)
+        return self.radar.m_s_per_hz * self.prf_hz / len(self.cube)
 
 
 def of_capture(scenario: Scenario, reader: CaptureReader, most: int, one_frame: bool) -> Excerpt:

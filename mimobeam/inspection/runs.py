@@ -115,7 +115,7 @@ def _scales(first: excerpt.Excerpt) -> list[str]:
     if radar.gate_m and radar.gates > 1:
         reach_m = radar.range_at(radar.gates - 1)
         parts.append(f"{radar.gates:,} bins of {radar.gate_m:.3g} m, to {reach_m:.4g} m")
-    if len(first.cube) and (line_m_s := first.line_m_s):
+    if len(first.cube) and (line_m_s := abs(first.line_m_s or 0)):
         parts.append(
             f"Doppler lines of {line_m_s:.3g} m/s, to ±{line_m_s * len(first.cube) / 2:.3g} m/s"
         )

@@ -38,14 +38,14 @@ class Records:
         self._timed, self._unscored = scenario.prf_known, bool(description.without_sinr(scenario))
         self._near = radar.first_gate_m if radar and radar.gate_m else 0.0
         self._step = radar.gate_m if radar and radar.gate_m else 1.0
-        self._per_hz = radar.wavelength_m / 2 if radar and radar.carrier_ghz else None
+        self._per_hz = radar.m_s_per_hz if radar and radar.carrier_ghz else None
 
     def axes(self) -> Record:
         """The label, unit and decimals of time, Doppler and range, and their extents."""
         scenario, radar = self._scenario, self._scenario.radar
         clock, doppler = _axis("Pulse", "", 1), _axis("Doppler", "cycles a pulse", 1e-3, span=1)
         if self._timed:
-            span = scenario.prf_hz * (self._per_hz or 1)
+            span = scenario.prf_hz * abs(self._per_hz or 1)
             clock = _axis("Time", "s", min(scenario.dsp.update_every / scenario.prf_hz, 0.01))
             named = ("Velocity", "m/s") if self._per_hz else ("Doppler", "Hz")
             doppler = _axis(*named, span / 256, span=span)
@@ -115,16 +115,26 @@ class Records:
         return {
             "time_s": self.time(spectra),
             "own": next(iter(spectra.methods), None),
-            "methods": {name: packed(power_db) for name, power_db in spectra.methods.items()},
-            "conventional": packed(spectra.conventional),
+            "methods": {name: packed(self._rising(db)) for name, db in spectra.methods.items()},
+            "conventional": packed(self._rising(spectra.conventional)),
         }
 
     def maps(self, maps: Maps) -> Record:
         """Both range–Doppler maps, and the level of their strongest cell."""
         record = maps.model_dump(exclude={"run", "pulse"})
-        record |= {side: base64.b64encode(record[side]).decode() for side in ("before", "after")}
+        for side in ("before", "after"):
+            levels = np.frombuffer(record[side], np.uint8).reshape(maps.lines, maps.gates)
+            levels = self._rising(levels, pooled=maps.lines_pooled > 1)
+            record[side] = base64.b64encode(levels.tobytes()).decode()
         top = int(np.frombuffer(maps.before + maps.after, np.uint8).max())
         return record | {"time_s": self.time(maps), "top_db": maps.low_db + top * maps.step_db}
+
+    def _rising(self, lines: ArrayLike, pooled: bool = False) -> np.ndarray:
+        """Doppler lines from the most negative, in the order of the page's axis of velocity."""
+        lines = np.asarray(lines)
+        if not (self._timed and (self._per_hz or 1) < 0):
+            return lines
+        return np.roll(lines[::-1], int(len(lines) % 2 == 0 and not pooled), axis=0)
 
     def detections(self, found: Detections, most: int) -> Record:
         """The strongest points, as rows of x, y, range, Doppler, SNR, azimuth and elevation."""

@@ -11,6 +11,7 @@ from dsp.points import TRACK_DTYPE, Points, TrackRows
 from dsp.tracking import Tracker
 from mimobeam.nodes.batch_job import Job
 from mimobeam.nodes.batch_workers import search
+from mimobeam.nodes.sign_watch import SignWatch
 from mimobeam.nodes.statistics import SearchStatistics
 from mimobeam.support.errors import RunError
 from mimobeam.support.formatting import counted
@@ -49,6 +50,7 @@ class Batch:
         self._arguments, self._scored = (job, workers, scheduler), not points_only
         self._first_fault = ""
         self._notes: Counter[str] = Counter()
+        self._sign = SignWatch(scenario)
         self._tracker = None
         if scenario.track and not points_only:
             self._tracker = Tracker(
@@ -67,6 +69,7 @@ class Batch:
                 yield found.points, rows
 
     def _note(self, found: Detections) -> None:
+        self._sign.add(found)
         if found.fault:
             self._first_fault = self._first_fault or f"frame {found.frame}: {found.fault}"
         if found.note and (found.note in self._notes or len(self._notes) < _MOST_NOTES):
@@ -84,6 +87,7 @@ class Batch:
             raise RunError(f"no frame could be searched ({self._first_fault})")
         if faulty:
             log.warning("%d %s could not be searched (%s)", faulty, of_all, self._first_fault)
+        self._sign.conclude()
         for note, count in self._notes.items():
             log.warning("in %d %s: %s", count, of_all, note)
         if self._tracker and self._tracker.overflows:

@@ -28,6 +28,10 @@ def lead_in(
     stored, first = read_header(recording.path).lead_in, recording.first_pulse
     if stored and scenario.active_beams != recording.scenario.active_beams:
         stored = stored.model_copy(update={"pointings": None})
+    if scenario.radar != recording.scenario.radar:  # the recorded velocities have the other sign
+        if stored or (start or 0) > first:
+            log.warning("positive_doppler has changed, so tracks are numbered anew from here")
+        return None
     if start is None or start <= first:
         return stored
     if not recording.scenario.detect:

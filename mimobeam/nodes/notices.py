@@ -4,6 +4,8 @@ import logging
 from collections.abc import Sequence
 
 from dsp.update import Detections, Tracks, Update
+from mimobeam.nodes.sign_watch import SignWatch
+from mimobeam.settings.scenario import Scenario
 from mimobeam.wire.topics import Summary
 
 log = logging.getLogger("mimobeam")
@@ -14,7 +16,8 @@ _MOST_NOTICES = 20  # of a kind; the summary and the results themselves have the
 class Notices:
     """Logs each change of state, and not its repetitions."""
 
-    def __init__(self) -> None:
+    def __init__(self, scenario: Scenario) -> None:
+        self._sign = SignWatch(scenario)
         self._states: dict[object, object] = {}
         self._counts: dict[str, int] = {}
         self._faults: dict[str, str] = {}  # the first of each kind
@@ -40,6 +43,7 @@ class Notices:
         """Take in one frame's."""
         if isinstance(found, Tracks):
             return
+        self._sign.add(found)
         if self._changed("frame", found.fault is not None) and found.fault:
             self._faults.setdefault("frame", found.fault)
             self._say("frame", "frame %d is not searched: %s", found.frame, found.fault)
@@ -47,7 +51,11 @@ class Notices:
             self._say("note", "frame %d: %s", found.frame, found.note)
 
     def failure(self, summary: Summary) -> str | None:
-        """Why it has no result: its own method's updates or its frames were all faulty."""
+        """Give the last warnings, and return why the run has no result, if it has none.
+
+        That is when its own method's updates, or its frames, were all faulty.
+        """
+        self._sign.conclude()
         own = [method for method in summary.methods if method.method == summary.methods[0].method]
         found = summary.detection
         totals = {

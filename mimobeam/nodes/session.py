@@ -93,7 +93,7 @@ class Session:
             self.processor.restore(before.memory(scenario.gates, scenario.array.channels))
             before.restore(self._beams, self._search)
         self._reach = scenario.dsp.reach(scenario.gates * scenario.array.channels)
-        self._long, self.notices = may_be_long(scenario), Notices()
+        self._long, self.notices = may_be_long(scenario), Notices(scenario)
         self.displays = Displays(scenario, start.run)
         warm_up_methods(scenario)
         self.health = Health(scenario.timing, start.next)

@@ -19,13 +19,16 @@ PROCESSING_KEYS = ("dsp", "beamformer", "compare", "beams", "detect", "track")
 DSP_KEYS = (*PROCESSING_KEYS, "array", "name")
 REPLAY_KEYS = (*DSP_KEYS, "link", "pulses")
 
+# It changes no pulse. Like the presumed array, it says what the pulses mean.
+_SIGN_KEYS = (["capture", "positive_doppler"], ["radar", "positive_doppler"])
+
 
 def check_adjustable(overrides: Mapping[str, Any], allowed: tuple[str, ...]) -> None:
     """Refuse keys that would change the pulses, which are given."""
     for key in overrides:
         if (top := steps(key)[0]) not in Scenario.model_fields:
             raise InputError(f"unknown key {key}; {suggestion(top, allowed)}")
-        if top not in allowed:
+        if top not in allowed and not ("array" in allowed and steps(key) in _SIGN_KEYS):
             raise InputError(f"cannot set {key} here: only {', '.join(allowed)} can change")
 
 
@@ -37,6 +40,7 @@ def adjusted(
 ) -> Scenario:
     """Change how given pulses are processed. The `implied` tables are added where absent."""
     check_adjustable(overrides, allowed)
+    overrides = _with_one_sign(scenario, overrides)
     changed = validated(Scenario, changed_table(scenario.table(), overrides, implied))
     _check_array(scenario, changed)
     new = changed.beamformer.arguments.keys() - scenario.beamformer.arguments.keys()
@@ -44,6 +48,17 @@ def adjusted(
     changed = finished(changed, overrides)
     warn_of_dropped_keys(scenario.table(), overrides, changed)
     return changed
+
+
+def _with_one_sign(scenario: Scenario, overrides: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A resolved scenario has the sign of Doppler in `[capture]` and in `[radar]`."""
+    changes = dict(overrides)
+    for key in (key for key in overrides if steps(key) in _SIGN_KEYS):
+        if scenario.radar is None:
+            raise InputError(f"{key} would have no effect: without [radar] there are no velocities")
+        sign = changes.pop(key)
+        changes |= {".".join(path): sign for path in _SIGN_KEYS if getattr(scenario, path[0])}
+    return changes
 
 
 def warn_of_dropped_keys(table: Table, overrides: Mapping[str, Any], changed: Scenario) -> None:

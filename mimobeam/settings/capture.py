@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from beamformer.model.geometry import MAX_CHANNELS, MAX_ELEMENTS
-from beamformer.model.radar import SPEED_OF_LIGHT_M_S, Taper
+from beamformer.model.radar import SPEED_OF_LIGHT_M_S, DopplerSign, Taper
 from beamformer.settings import Settings, added
 from mimobeam.settings.boards import BoardName
 
@@ -135,6 +135,16 @@ class Capture(Settings):
     )
     select_rx: Antennas | None = Field(None, description="The same for the receivers.")
     chirp: Chirp = Field(default_factory=Chirp, description="Needed for metres and velocities.")
+    replica: str | None = added(
+        None,
+        description="A pulsed radar's transmitted pulse, as a `.npy`, `.mat` or CSV file. The "
+        "`sample` axis is matched-filtered with it, in place of the range FFT.",
+    )
+    positive_doppler: DopplerSign | None = added(
+        None,
+        description="What a positive Doppler frequency means. Default: `receding`, as from an FMCW "
+        "mixer; with `replica`, `approaching`, as from an I/Q receiver or MATLAB.",
+    )
     range_window: Taper = Field("hann", description="Applied before the range FFT.")
     range_bin: int | None = Field(None, ge=0, description="The gate, as a bin of that FFT.")
     range_m: float | None = Field(None, ge=0, le=1e9, description="The gate, in metres.")
@@ -172,6 +182,7 @@ class Capture(Settings):
     def _consistent(self) -> Self:
         if self.format == "gnuradio":
             allowed = {"format", "address", "sink", "key", "iq_swap", "calibration"}
+            allowed |= {"positive_doppler"}
             if unused := sorted(self.model_dump(exclude_defaults=True).keys() - allowed):
                 raise ValueError(f"{unused[0]} does not apply to format = 'gnuradio'")
             if not self.address:
@@ -199,7 +210,31 @@ class Capture(Settings):
             raise ValueError("axes takes either sample, or gate if the range FFT is done already")
         if self.chirp.fft_length and "gate" not in (self.axes or ()):
             raise ValueError("chirp.fft_length describes a gate axis, and axes names none")
+        if self.replica is not None:
+            self._check_pulsed()
         return self
+
+    def _check_pulsed(self) -> None:
+        of_fmcw = {
+            "config": self.config,
+            "format = 'dca1000'": self.format == "dca1000",
+            "chirp.slope_mhz_us": self.chirp.slope_mhz_us,
+        }
+        if key := next(filter(of_fmcw.get, of_fmcw), None):
+            raise ValueError(f"{key} is for an FMCW radar, and replica for a pulsed one; give one")
+        if self.calibration and self.calibration.range_bias_m:
+            raise ValueError("with replica, a range bias goes in radar.first_gate_m")
+
+    @property
+    def doppler_sign(self) -> DopplerSign:
+        """`positive_doppler`, or its default."""
+        return self.positive_doppler or ("receding" if self.replica is None else "approaching")
+
+    def gate_m(self, samples: int) -> float | None:
+        """The gates' spacing, if known: a bin of the range FFT, or with a replica c/(2·fs)."""
+        if self.replica is not None and self.chirp.sample_rate_msps:
+            return SPEED_OF_LIGHT_M_S / (2e6 * self.chirp.sample_rate_msps)
+        return self.chirp.bin_m(samples)
 
     @property
     def live(self) -> bool:

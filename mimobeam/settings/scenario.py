@@ -86,6 +86,7 @@ class Scenario(Scene):
     def _consistent(self) -> Self:
         if self.capture and (self.sources or self.errors or self.waveform or self.clutter):
             raise ValueError("a scenario with [capture] cannot have simulated sources or errors")
+        self._check_doppler_sign()
         self._check_sizes()
         self._check_search()
         for index, beam in enumerate(self.beams):
@@ -100,6 +101,19 @@ class Scenario(Scene):
         if self.dsp.training == "target-free" and self.dsp.window < 2:
             raise ValueError("target-free training needs a dsp.window of 2 pulses or more")
         return self
+
+    def _check_doppler_sign(self) -> None:
+        sign = self.radar.positive_doppler if self.radar else None
+        if sign == "approaching" and (self.sources or self.clutter):
+            raise ValueError(
+                'radar.positive_doppler = "approaching" is for samples of your own; '
+                "a simulated echo has a positive Doppler when it recedes"
+            )
+        if sign and self.capture and sign != self.capture.doppler_sign:
+            raise ValueError(
+                f'radar.positive_doppler = "{sign}" differs from the capture\'s; '
+                f'set capture.positive_doppler = "{sign}" in its place'
+            )
 
     def _check_sizes(self) -> None:
         gates, channels = self.gates, self.array.channels

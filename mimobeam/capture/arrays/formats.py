@@ -53,7 +53,7 @@ def chosen_variable(path: Path, capture: Capture) -> Variable:
         if wanted is None and capture.format in ("hdf5", "mat") and is_hdf5(path):
             from mimobeam.capture.arrays.hdf5_files import linked_name
 
-            wanted = linked_name(path, capture.variable, found)
+            wanted = linked_name(path, capture.variable or "", found)
         if wanted is None:
             raise InputError(f"{path} has no variable {capture.variable!r}. It holds:{holds}")
         named = [found[wanted]]
