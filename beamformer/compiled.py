@@ -1,9 +1,15 @@
 """How inner loops are compiled. Import this lazily: Numba takes a third of a second to load."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+import hashlib
+import inspect
+import sys
+from collections.abc import Callable, Iterator
+from functools import cache
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, TypeGuard, TypeVar
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.core.caching import FunctionCache
@@ -14,6 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Lets the compiler vectorise sums, but keeps NaN and infinity meaningful.
 _REORDERED_SUMS = {"reassoc", "contract", "nsz", "arcp"}
+_LIBRARIES = {"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names}
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
@@ -21,13 +28,68 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
     The compiler's tables, and the SciPy that they import, would be a quarter of a run's start.
     Cached code needs only the runtime, and a kernel that must be compiled still loads the rest.
+
+    Numba drops a cached kernel only when its own file changes. This also drops it when anything
+    that was compiled into it changes: this file, or a helper or a constant from any other.
     """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        digest = hashlib.sha256(_source(sys.modules[__name__]))
+        for part in _ingredients(function, set()):
+            digest.update(part)
+        self._cache_file._source_stamp = self._cache_file._source_stamp, digest.digest()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         if not hasattr(self, "_load_overload"):  # a Numba whose cache works another way
             return super().load_overload(sig, target_context)
         rtsys.initialize(target_context)
         return self._load_overload(sig, target_context)
+
+
+def _ingredients(thing: Any, seen: set[int]) -> Iterator[bytes]:
+    """A value, or a function's source and all that it names outside itself, to any depth."""
+    if isinstance(thing, ModuleType):  # what is used of it is found by name, below
+        return
+    thing = getattr(thing, "py_func", None) or getattr(thing, "_defn", thing)  # helper, intrinsic
+    if isinstance(thing, np.ndarray):
+        yield f"{thing.dtype}{thing.shape}".encode() + thing.tobytes()
+    elif isinstance(thing, tuple | list | dict):
+        for item in thing.items() if isinstance(thing, dict) else thing:
+            yield from _ingredients(item, seen)
+    elif isinstance(thing, int | float | complex | str | bytes | np.generic | numba.types.Type):
+        yield repr(thing).encode()
+    elif id(thing) not in seen and _is_ours(module := inspect.getmodule(thing)):
+        seen.add(id(thing))
+        yield _source(module)
+        if isinstance(thing, FunctionType):
+            cells = [cell.cell_contents for cell in thing.__closure__ or ()]
+            named = _named(vars(module), sorted(set(_names(thing.__code__))), set())
+            yield from _ingredients([*named, *cells, thing.__defaults__], seen)
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    """The globals and attributes that a function, and those inside it, refer to."""
+    yield from code.co_names
+    for inner in code.co_consts:
+        yield from _names(inner) if isinstance(inner, CodeType) else ()
+
+
+def _named(namespace: dict[str, Any], names: list[str], entered: set[str]) -> Iterator[Any]:
+    """What has these names in a namespace, or in a module of ours that is named there."""
+    for thing in (namespace[name] for name in names if name in namespace):
+        yield thing
+        if isinstance(thing, ModuleType) and _is_ours(thing) and thing.__name__ not in entered:
+            yield from _named(vars(thing), names, entered | {thing.__name__})
+
+
+def _is_ours(module: ModuleType | None) -> TypeGuard[ModuleType]:
+    return module is not None and module.__name__.partition(".")[0] not in _LIBRARIES
+
+
+@cache
+def _source(module: ModuleType) -> bytes:
+    return hashlib.sha256(inspect.getsource(module).encode()).digest()
 
 
 def kernel(
@@ -41,9 +103,6 @@ def kernel(
     With a signature it is called from Python, and cached on disk. Without one it is a helper of
     other kernels, and always inlined: otherwise the process that compiles would call a copy that
     was optimised apart, and round differently from every later one that loads the cache.
-
-    The cache is keyed by the kernel's own file alone, so kernels that call one another must
-    share a file, or an edit to the callee would leave a stale caller.
     """
 
     def decorate(function: Function) -> Function:

@@ -1,8 +1,7 @@
 """The compiled descent. `docs/method.md` derives the block step.
 
-These kernels call one another, so they share a file (see `beamformer.compiled`). Sizes are passed
-beside the arrays, so that a caller's constant unrolls the loops. An unsigned index spares Numba's
-test for a negative one.
+Sizes are passed beside the arrays, so that a caller's constant unrolls the loops. An unsigned index
+spares Numba's test for a negative one.
 """
 
 import math
