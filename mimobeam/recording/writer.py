@@ -30,6 +30,7 @@ from mimobeam.recording import (
 from mimobeam.recording.environment import environment
 from mimobeam.recording.header import Header, LeadIn, format_version
 from mimobeam.recording.mcap_writer import Entry, McapWriter
+from mimobeam.recording.viewer_schema import viewer_schema
 from mimobeam.settings.scenario import Scenario
 from mimobeam.support.errors import RunError
 from mimobeam.wire import results, topics
@@ -195,7 +196,7 @@ def _channels(version: int) -> tuple[list[Schema], list[Channel]]:
             id=channel,
             name=f"mimobeam.{model.__name__.removesuffix('Scalars')}",
             encoding="jsonschema",
-            data=json.dumps(model.model_json_schema()).encode(),
+            data=json.dumps(viewer_schema(model)).encode(),
         )
         for channel, model in described.items()
     ]
