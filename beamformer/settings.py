@@ -2,7 +2,15 @@
 
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    WrapValidator,
+    field_validator,
+)
 
 Angle = Annotated[float, Field(ge=-90, le=90)]
 
@@ -19,6 +27,21 @@ def added(default: Any, **options: Any) -> Any:
         json_schema_extra={"added": True},
         **options,
     )
+
+
+def one_message(text: str) -> WrapValidator:
+    """For `Annotated`: this complaint, where a union would report one for each of its forms.
+
+    A `field_validator` of mode "wrap" would hide the field's name from `Settings` in pydantic 2.12.
+    """
+
+    def validate(value: Any, handler: Any) -> Any:
+        try:
+            return handler(value)
+        except ValueError:
+            raise ValueError(text) from None
+
+    return WrapValidator(validate)
 
 
 class Settings(BaseModel):

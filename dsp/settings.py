@@ -2,15 +2,28 @@
 
 import math
 from bisect import bisect_right
-from typing import Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from beamformer.settings import Angle, Settings, Waypoints, added
+from beamformer.settings import Angle, Settings, Waypoints, added, one_message
 
 MAX_WINDOW = 1_000_000
 MAX_WINDOW_SAMPLES = 2**26  # pulses × gates × channels, of a window or a frame: 1 GiB at most
 MAX_BEAMS = 256
+
+
+def _track_number(follow: str | int | None) -> str | int | None:
+    if isinstance(follow, int) and not 0 <= follow < 2**62:
+        raise ValueError
+    return follow
+
+
+_Follow = Annotated[
+    Literal["strongest", "nearest"] | int | None,
+    AfterValidator(_track_number),
+    one_message("should be 'strongest', 'nearest' or a track's number"),
+]
 
 
 class Beam(Settings):
@@ -32,22 +45,11 @@ class Beam(Settings):
         description="Its target's Doppler, for the phase of transmitters that take turns and for "
         "target-free training, which otherwise takes the strongest from that direction.",
     )
-    follow: Literal["strongest", "nearest"] | int | None = Field(
+    follow: _Follow = Field(
         None,
         description="Take gate, direction and Doppler from a track: this number, the strongest, or "
         "the nearest to the beam (to the radar, if the beam has no gate).",
     )
-
-    @field_validator("follow", mode="wrap")
-    @classmethod
-    def _one_message(cls, value: Any, validate: Any) -> Any:
-        try:
-            follow = validate(value)
-            if not isinstance(follow, int) or 0 <= follow < 2**62:
-                return follow
-        except ValueError:
-            pass
-        raise ValueError("should be 'strongest', 'nearest' or a track's number")
 
     @model_validator(mode="after")
     def _one_way_to_range(self) -> Self:

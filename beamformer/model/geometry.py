@@ -1,18 +1,26 @@
 """Antenna arrays along a line or in a plane, and their steering vectors."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from beamformer.settings import Settings
+from beamformer.settings import Settings, one_message
 from beamformer.types import Complex, Reals, Tensor
 
 MAX_ELEMENTS = 512
 MAX_CHANNELS = 4096
 
 _Position = Annotated[float, Field(ge=-1e6, le=1e6)]
+_Positions = Annotated[
+    tuple[_Position, ...] | tuple[tuple[_Position, _Position], ...] | None,
+    Field(min_length=1, max_length=MAX_ELEMENTS),
+    one_message(
+        f"should be a list of 1 to {MAX_ELEMENTS} finite numbers within ±1e6, "
+        "or of [x, z] pairs of them"
+    ),
+]
 
 
 def steering(
@@ -46,24 +54,10 @@ class LinearArray(Settings):
         None, ge=1, le=MAX_ELEMENTS, description="Number of evenly spaced elements."
     )
     spacing: float = Field(0.5, gt=0, le=1e3, description="Their spacing, in wavelengths.")
-    positions: tuple[_Position, ...] | tuple[tuple[_Position, _Position], ...] | None = Field(
+    positions: _Positions = Field(
         None,
-        min_length=1,
-        max_length=MAX_ELEMENTS,
         description="Instead of `elements`: each element's `x`, or `[x, z]`, in wavelengths.",
     )
-
-    @field_validator("positions", mode="wrap")
-    @classmethod
-    def _one_message(cls, value: Any, validate: Any) -> Any:
-        """A union would report each of its forms' complaints."""
-        try:
-            return validate(value)
-        except ValueError:
-            raise ValueError(
-                f"should be a list of 1 to {MAX_ELEMENTS} finite numbers within ±1e6, "
-                "or of [x, z] pairs of them"
-            ) from None
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:

@@ -59,7 +59,8 @@ def _ranges(figure: SubFigure, excerpt: Excerpt, returns: list[Return]) -> None:
         right.set(xlabel=_LEVEL, title="Range profile")
         right.grid(alpha=0.3)
     if radar.gate_m:
-        right.secondary_yaxis("right", (radar.range_at, radar.gate_at)).set_ylabel("Range (m)")
+        metres = right.secondary_yaxis("right", functions=(radar.range_at, radar.gate_at))
+        metres.set_ylabel("Range (m)")
     figure.colorbar(left.images[0], ax=right, label=_LEVEL)
 
 
