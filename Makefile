@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint docs benchmarks
+.PHONY: run test lint docs lowest benchmarks
 
 run: .venv/installed
 	$(BIN)/mimobeam run radar --web --control
@@ -18,6 +18,9 @@ lint: .venv/installed-dev
 
 docs: .venv/installed-dev
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
+lowest:
+	PYTHON=$(PYTHON) bash .ci/lowest
 
 benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks
