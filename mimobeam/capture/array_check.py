@@ -17,7 +17,7 @@ from mimobeam.settings.capture import Capture
 
 LEAKAGE_GATES = 3  # an FMCW radar hears its own transmitters in these, and not as a plane wave
 
-_RETURNS = 10
+RETURNS = 10
 _STRONG_DB = 20.0  # over the median cell, so that noise takes under 1% of the fit
 _ALONE = 0.95  # the share of a gate's power that makes a source the only one
 _ALIASES = 4
@@ -47,7 +47,9 @@ def with_heights(capture: Capture, array: MimoArray, pulse: PulseLayout) -> Mimo
     )
 
 
-def wrong_array(cube: Cube, array: MimoArray, capture: Capture, front_end: FrontEnd) -> str | None:
+def wrong_array(
+    cube: Cube, array: MimoArray, capture: Capture, front_end: FrontEnd, returns: int = RETURNS
+) -> str | None:
     """The simplest cause of a misfit, unless some timing of the transmitters removes it.
 
     A mover's phase advances while they take turns, and by more if its Doppler is aliased.
@@ -56,7 +58,7 @@ def wrong_array(cube: Cube, array: MimoArray, capture: Capture, front_end: Front
         return None
     frame, array = RangeDoppler(cube), with_heights(capture, array, front_end.pulse)
     near = min(LEAKAGE_GATES, cube.shape[1] // 8)
-    peaks = [peak for peak in frame.peaks(_STRONG_DB) if peak[1] >= near][:_RETURNS]
+    peaks = [peak for peak in frame.peaks(_STRONG_DB) if peak[1] >= near][:returns]
     lone = [(line, frame.vector(line, gate)) for line, gate in peaks]
     if cube.shape[1] == 1:  # a source that fluctuates has no Doppler line
         _, values, vectors = np.linalg.svd(cube[:, 0], full_matrices=False)

@@ -4,17 +4,20 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from beamformer import MimoArray
+from beamformer import InputError, MimoArray
 from beamformer.types import Tensor
 from mimobeam.capture import layout_search
-from mimobeam.capture.array_check import wrong_array
+from mimobeam.capture.array_check import RETURNS, wrong_array
 from mimobeam.capture.front_end import FrontEnd
 from mimobeam.capture.layout_search import Reread
+from mimobeam.capture.raw.layout import RAW_AXES
 from mimobeam.capture.reader import CaptureReader
+from mimobeam.capture.shape_search import other_shape
 from mimobeam.settings.capture import Capture
 from mimobeam.support.formatting import counted
 
 _EXAMINED_PULSES = 128
+_TRIAL_PULSES, _TRIAL_RETURNS = 8, 3
 _EXAMINED_VALUES = 2**19
 _DEAD_DB = 25.0
 _ZERO_RUN = 16  # samples; a lost DCA1000 packet leaves 91 or more
@@ -24,21 +27,32 @@ def diagnose(reader: CaptureReader, whole: bool = False) -> list[str]:
     """Warnings, from the capture's first frame.
 
     Args:
-        reader: Of files, or of an array from Python, whose words alone are checked: that may
-            happen once a frame.
+        reader: Of files, or of an array from Python.
         whole: Look for damage in every frame.
     """
     capture = reader.capture
-    if capture.format == "samples":
-        return list(filter(None, [unsigned_words(reader.head(1))]))
 
     def reread(changed: Capture, pulses: int) -> Tensor:
         return CaptureReader(changed, reader.array).head(pulses)
 
-    chirps = reader.head(examined_pulses(reader.front_end))
-    found = misreads(capture, reader.array, reader.front_end, chirps, reread)
+    pulses = examined_pulses(reader.front_end)
+    if capture.format == "samples":  # it may come frame by frame, so a glance must first show cause
+        few = reader.head(min(pulses, _TRIAL_PULSES))
+        found = misreads(capture, reader.array, reader.front_end, few, reread, None, _TRIAL_RETURNS)
+        if not (found or damage([few], reader.array, reader.compressed)):
+            return []
+    chirps = reader.head(pulses)
+    stored = _stored(reader) if capture.format == "dca1000" else None
+    found = misreads(capture, reader.array, reader.front_end, chirps, reread, stored)
     pieces = (piece.reshape(-1, *piece.shape[2:]) for piece in reader) if whole else [chirps]
     return found + damage(pieces, reader.array, reader.compressed)
+
+
+def _stored(reader: CaptureReader) -> Tensor:
+    """The first pulses, before any channel is chosen, as (pulses, channels, samples)."""
+    segment = reader.segments[0]
+    with segment.open() as read:
+        return np.concatenate(read(*next(segment.groups()).pieces[0]))
 
 
 def examined_pulses(front_end: FrontEnd) -> int:
@@ -47,7 +61,13 @@ def examined_pulses(front_end: FrontEnd) -> int:
 
 
 def misreads(
-    capture: Capture, array: MimoArray, front_end: FrontEnd, chirps: Tensor, reread: Reread
+    capture: Capture,
+    array: MimoArray,
+    front_end: FrontEnd,
+    chirps: Tensor,
+    reread: Reread,
+    stored: Tensor | None = None,
+    returns: int = RETURNS,
 ) -> list[str]:
     """The first cause that shows, since a wrong layout also spoils every later test.
 
@@ -57,17 +77,42 @@ def misreads(
         front_end: Of those two.
         chirps: The first frame, or its start, as (pulses, channels, samples).
         reread: Gives the same pulses as other settings would have them.
+        stored: Of a raw stream: its first pulses, before any channel is chosen.
+        returns: How many of the strongest are held against the array.
     """
     chirps = finite(chirps)
     if not chirps.any():
         return []
     if capture.format == "dca1000":
         found = layout_search.better_raw_layout(capture, array.rx.size, chirps, reread)
+        if stored is not None and (shape := other_shape(capture, front_end.pulse, stored)):
+            warning, samples = shape
+            if not found or _reads_well(capture, array, front_end, samples, reread):
+                found = warning
     else:
         found = unsigned_words(chirps) or layout_search.better_axis(capture, chirps)
     found = found or layout_search.mirrored_range(capture, chirps)
-    found = found or wrong_array(front_end.cube(chirps), array, capture, front_end)
+    found = found or wrong_array(front_end.cube(chirps), array, capture, front_end, returns)
     return [found] if found else []
+
+
+def _reads_well(
+    capture: Capture, array: MimoArray, front_end: FrontEnd, samples: int, reread: Reread
+) -> bool:
+    """Chirps of the wrong length can look like words in the wrong order, and the reverse."""
+    shape = (
+        -1,
+        _TRIAL_PULSES,
+        front_end.slots,
+        front_end.pulse.channels // front_end.slots,
+        samples,
+    )
+    trial = capture.model_copy(update={"axes": RAW_AXES, "shape": shape})
+    try:
+        chirps = reread(trial, shape[1])
+    except InputError:
+        return False
+    return not layout_search.better_raw_layout(trial, array.rx.size, chirps, reread)
 
 
 def finite(values: Tensor) -> Tensor:

@@ -20,6 +20,7 @@ from dsp.frontend import taper
 from mimobeam.settings.capture import Capture
 
 _TRIAL_PULSES = 16
+_SPOILT_SAMPLES = 4
 _MIN_SAMPLES = 16  # a shorter profile has no room for ghosts
 _GHOST_DB = 25.0  # summed over the bins: what one ghost of 12 dB costs
 _WIDER = 1.15  # and the energy must spread over this many times the bins
@@ -119,6 +120,8 @@ def better_axis(capture: Capture, chirps: Tensor) -> str | None:
     axes, samples, chirps = capture.axes, chirps.shape[2], chirps[:_TRIAL_PULSES]
     if capture.replica or not axes or samples < _MIN_SAMPLES or not np.iscomplexobj(chirps):
         return None
+    if "sample" in axes:  # a real board's last samples may hold a spike, which is no range peak
+        chirps = chirps[..., :-_SPOILT_SAMPLES]
     stored = Sharpness.of(_median_power(chirps))
     transformed = Sharpness.of(_median_power(np.fft.fft(chirps)))
     mine, other = (stored, transformed) if "gate" in axes else (transformed, stored)

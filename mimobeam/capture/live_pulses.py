@@ -58,15 +58,20 @@ def receive_pulses(scenario: Scenario, start: int = 0) -> Iterator[Pulses]:
 
 
 def _diagnose(capture: Capture, array: MimoArray, data: bytes) -> None:
-    def reread(changed: Capture, most: int) -> Tensor:
+    def stored(changed: Capture, most: int) -> Tensor:
         layout = live_layout(changed)
         if not (pulses := min(len(data) // layout.pulse_bytes, most)):
             raise InputError("the block holds no whole pulse in this layout")
-        stored = layout.decode(np.frombuffer(data, np.uint8, pulses * layout.pulse_bytes))
-        return FrontEnd(changed, array, layout.pulse).channels(stored[None])[0]
+        return layout.decode(np.frombuffer(data, np.uint8, pulses * layout.pulse_bytes))
+
+    def reread(changed: Capture, most: int) -> Tensor:
+        front_end = FrontEnd(changed, array, live_layout(changed).pulse)
+        return front_end.channels(stored(changed, most)[None])[0]
 
     front_end = FrontEnd(capture, array, live_layout(capture).pulse)
     chirps = reread(capture, diagnosis.examined_pulses(front_end))
-    misreads = diagnosis.misreads(capture, array, front_end, chirps, reread)
+    misreads = diagnosis.misreads(
+        capture, array, front_end, chirps, reread, stored(capture, len(chirps))
+    )
     for warning in misreads + diagnosis.damage([chirps], array):
         log.warning("%s", warning)

@@ -1,20 +1,25 @@
 """Filling in a scenario from its capture: paths, configuration, board, length and `[radar]`."""
 
 import logging
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from beamformer import InputError, MimoArray
+from beamformer.types import Tensor
 from dsp.settings import DspSettings
 from mimobeam.capture.antennas import Side, antennas
 from mimobeam.capture.capture_keys import completed
+from mimobeam.capture.chirp_check import chirp_warnings, overruled
 from mimobeam.capture.factors import read_factors
 from mimobeam.capture.front_end import FrontEnd, live_layout
+from mimobeam.capture.kinds import file_kind
 from mimobeam.capture.live_dca1000 import udp_address
 from mimobeam.capture.radar_table import radar_table, wants_radar, written_radar
-from mimobeam.capture.reader import open_segments
+from mimobeam.capture.reader import CaptureReader, open_segments
 from mimobeam.capture.segment import PulseLayout
 from mimobeam.settings.boards import board
 from mimobeam.settings.capture import Capture
@@ -26,7 +31,7 @@ from sim.scene import MAX_PULSES
 log = logging.getLogger("mimobeam")
 
 # With one gate, the raised transmitter of these boards stands on the line of the others.
-_LINE_BOARDS = ("1443", "1642", "1843", "6843isk")
+_LINE_BOARDS = ("1243", "2243", "1443", "1642", "1843", "6843isk")
 _DEFAULT_WINDOW = DspSettings.model_fields["window"].default
 
 
@@ -36,13 +41,22 @@ def capture_table(file: Path | str, config: Path | str | None, board: str | None
     return {"name": Path(file).name, "capture": {k: v for k, v in keys.items() if v is not None}}
 
 
+def scenario_or_capture(path: Path, overrides: Mapping[str, Any]) -> Path | Table:
+    """A file of samples stands for the scenario that holds it alone; anything else is one."""
+    kind = file_kind(path) if path.is_file() else None
+    of_a_board = {"capture.config", "capture.board"} & set(overrides) and path.suffix != ".toml"
+    if kind == "toml" or not (kind or of_a_board):
+        return path
+    return capture_table(path, None, None)
+
+
 def with_capture_resolved(table: Table, folder: Path, samples: ArrayLike | None = None) -> Table:
     """A copy of a scenario's table. What the user wrote wins over what a file implies.
 
     Args:
         table: With `[capture]`, unless there are samples.
         folder: What its paths are relative to.
-        samples: An array that stands in for `capture.file`. Only its shape and type are looked at.
+        samples: An array that stands in for `capture.file`.
     """
     given = table.get("capture", {})
     factors = given.get("calibration") if isinstance(given, dict) else None
@@ -51,10 +65,11 @@ def with_capture_resolved(table: Table, folder: Path, samples: ArrayLike | None 
     if samples is not None and isinstance(given, dict):
         given = _for_samples(given)
     capture, cubes = validated(Capture, given, "capture."), wants_radar(table)
+    _warn_of_idle_keys(table, capture)
     if capture.format == "gnuradio":
         return _gnuradio(table, given, factors, folder)
 
-    written = written_radar(table)
+    written, own_chirp = written_radar(table), capture.chirp
     capture = completed(capture, folder, samples, cubes)
     capture = capture.model_copy(update=_changes(capture, table, written))
     if capture.format == "sigmf":
@@ -72,6 +87,11 @@ def with_capture_resolved(table: Table, folder: Path, samples: ArrayLike | None 
     if capture.range_window != "hann" and pulse.samples is None:
         log.warning("capture.range_window is not used: the capture is range-gated already")
     front_end = FrontEnd(capture, array, pulse)
+    stated = written | _written_prf(table)
+    first_pulse = partial(_first_pulse, capture, array, samples)
+    doubts = chirp_warnings(capture, front_end, frames[0] if cubes else None, stated, first_pulse)
+    for warning in doubts or overruled(own_chirp, front_end, frames[0], stated):
+        log.warning("%s", warning)
     if capture.chirp.period_us:
         table = {"prf_hz": 1e6 / (capture.chirp.period_us * front_end.slots)} | table
     if cubes:
@@ -82,6 +102,25 @@ def with_capture_resolved(table: Table, folder: Path, samples: ArrayLike | None 
     if isinstance(pulses, int | float) and pulses > length:
         pulses = length
     return table | {"pulses": pulses, "capture": capture.model_dump(mode="json", exclude_none=True)}
+
+
+def _warn_of_idle_keys(table: Table, capture: Capture) -> None:
+    for key, default in ("seed", 0), ("noise", True):
+        if table.get(key, default) != default:
+            log.warning("%s is not used: it is for a simulated scene, and this is a capture", key)
+    for key, given in ("sink", capture.sink != "push"), ("key", capture.key):
+        if given and capture.format != "gnuradio":
+            log.warning('capture.%s is not used: it is for capture.format = "gnuradio"', key)
+
+
+def _written_prf(table: Table) -> Table:
+    """A value that is not sound is refused later, with the rest of the scenario."""
+    prf_hz = table.get("prf_hz")
+    return {"prf_hz": prf_hz} if isinstance(prf_hz, int | float) and 0 < prf_hz <= 1e9 else {}
+
+
+def _first_pulse(capture: Capture, array: MimoArray, samples: ArrayLike | None) -> Tensor:
+    return CaptureReader(capture, array, samples).head(1)
 
 
 def _with_window(table: Table, frame: int, length: int) -> Table:

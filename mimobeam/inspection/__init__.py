@@ -13,8 +13,10 @@ from mimobeam.inspection.findings import Findings
 from mimobeam.inspection.runs import examine_recording, examine_scenario
 from mimobeam.settings.bundled import locate
 from mimobeam.settings.capture import Capture
+from mimobeam.settings.scenario import Scenario
+from mimobeam.settings.unused import warn_of_unused
 from mimobeam.settings.validation import validated
-from mimobeam.sources.loading import load_scenario
+from mimobeam.sources.loading import ScenarioLike, load_scenario
 from mimobeam.support.errors import printable
 from mimobeam.support.files import check_apart, check_writable
 
@@ -55,7 +57,7 @@ def inspect(
 def _examine(path: Path, overrides: dict[str, Any]) -> Findings:
     kind = file_kind(path)
     if kind == "toml":
-        return examine_scenario(load_scenario(path, overrides))
+        return examine_scenario(_loaded(path, overrides))
     if kind == "mcap":
         _refuse_others(overrides, (), f"{path} is a recording")
         return examine_recording(path)
@@ -66,7 +68,7 @@ def _examine(path: Path, overrides: dict[str, Any]) -> Findings:
         capture = validated(Capture, keys | {"file": str(path)}, "capture.")
         return describe_config(path, capture)
     if overrides or (kind == "sigmf" and _names_its_array(path)):
-        return examine_scenario(load_scenario(capture_table(path, None, None), overrides), True)
+        return examine_scenario(_loaded(capture_table(path, None, None), overrides), True)
     if kind in (None, "dca1000"):
         check_raw([path])
     if kind is None:
@@ -75,6 +77,12 @@ def _examine(path: Path, overrides: dict[str, Any]) -> Findings:
             "if it holds a DCA1000's raw words, add --config FILE --board NAME"
         )
     return describe_data_file(path, kind)
+
+
+def _loaded(scenario: ScenarioLike, overrides: Mapping[str, Any]) -> Scenario:
+    loaded = load_scenario(scenario, overrides)
+    warn_of_unused(overrides, "inspect")
+    return loaded
 
 
 def _refuse_others(overrides: Mapping[str, Any], allowed: tuple[str, ...], reason: str) -> None:

@@ -1,9 +1,11 @@
 """`mimobeam calibrate`: from a scenario to its channels' factors, and how much they help."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,19 +20,21 @@ from mimobeam.capture import front_end
 from mimobeam.capture.array_check import CALIBRATE, LEAKAGE_GATES
 from mimobeam.capture.diagnosis import diagnose
 from mimobeam.capture.reader import CaptureReader
+from mimobeam.capture.scenario_table import scenario_or_capture
 from mimobeam.inspection import excerpt
 from mimobeam.inspection.excerpt import Excerpt
 from mimobeam.settings.scenario import Scenario
+from mimobeam.settings.unused import warn_of_unused
 from mimobeam.sources.feed import open_feed
+from mimobeam.sources.loading import load_scenario
 from mimobeam.support.formatting import counted
 
 log = logging.getLogger("mimobeam")
 
 _PULSES = 1024
-_ELSEWHERE = (
-    0.9,
-    0.5,
-)  # a fit so good in another direction, and so poor in the given one, is suspect
+_POINTING_SHARE = 0.75  # of the misfit: channel errors alone seldom look so like another direction
+_LEAST_MISFIT = 0.02  # under this the direction is right to a tenth of a beamwidth
+_SAME_DEG = 0.5
 _TELLING_CHANNELS = 4  # fewer fit some direction whatever their errors
 
 
@@ -40,6 +44,13 @@ class Calibrated:
 
     factors: Vector
     lines: list[str]
+
+
+def load_source(source: str, overrides: Mapping[str, Any]) -> Scenario:
+    """A scenario, or a file of samples that the overrides describe."""
+    loaded = load_scenario(scenario_or_capture(Path(source), overrides), overrides)
+    warn_of_unused(overrides, "calibrate")
+    return loaded
 
 
 def calibrate(scenario: Scenario, angle_deg: float | None = None) -> Calibrated:
@@ -60,7 +71,7 @@ def calibrate(scenario: Scenario, angle_deg: float | None = None) -> Calibrated:
             "`mimobeam inspect` shows the returns"
         )
     before, factors = plane_wave_fit(echo.vector, steering), channel_factors(echo.vector, steering)
-    for doubt in _doubts(echo, first, before, azimuth):
+    for doubt in _doubts(echo, first, before, azimuth, scenario):
         log.warning("%s", doubt)
     height = f" and {beam.elevation_deg:+g}° elevation" * first.array.planar
     snr = "" if np.isnan(echo.snr_db) else f", SNR {echo.snr_db:.0f} dB a channel"
@@ -146,13 +157,24 @@ def _after(first: Excerpt, echo: Echo, steering: Vector) -> str:
     return f"{fit:.3f} after (on {where})"
 
 
-def _doubts(echo: Echo, first: Excerpt, before: float, azimuth: float) -> Iterator[str]:
-    seen = best_fit(echo.vector, first.array)
-    telling = first.array.channels >= _TELLING_CHANNELS
-    if telling and seen.fit > _ELSEWHERE[0] and before < _ELSEWHERE[1]:
+def _doubts(
+    echo: Echo, first: Excerpt, before: float, azimuth: float, scenario: Scenario
+) -> Iterator[str]:
+    seen, misfit = best_fit(echo.vector, first.array), 1 - before
+    telling = first.array.channels >= _TELLING_CHANNELS and misfit > _LEAST_MISFIT
+    placed = [source.start_deg for source in scenario.sources]
+    if placed and min(abs(angle_deg - azimuth) for angle_deg in placed) > _SAME_DEG:
+        places = ", ".join(f"{angle_deg:+z.4g}°" for angle_deg in placed[:8])
         yield (
-            f"uncalibrated, the reflector fits {seen.angle_deg:+z.1f}° to {seen.fit:.2f}. If it is "
-            f"not really at {azimuth:+g}°, these factors will turn every angle: see --angle"
+            f"the scene has nothing at {azimuth:+g}°, only at {places}, so these factors will "
+            "turn every angle: see --angle"
+        )
+    elif telling and seen.fit - before > _POINTING_SHARE * misfit:
+        height = f" and {seen.elevation_deg:+z.1f}° elevation" * first.array.planar
+        yield (
+            f"uncalibrated, the reflector fits {seen.angle_deg:+z.1f}°{height} to {seen.fit:.2f}. "
+            "If it is not really where it is taken to be, these factors will turn every angle: "
+            "see --angle" + " and beams.0.elevation_deg" * first.array.planar
         )
     if echo.separable < calibration.SURELY_SEPARABLE:
         yield (

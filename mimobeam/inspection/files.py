@@ -12,6 +12,7 @@ from mimobeam.capture.config import read_config
 from mimobeam.capture.diagnosis import unsigned_words
 from mimobeam.capture.raw.files import describe_raw
 from mimobeam.inspection.findings import Findings
+from mimobeam.settings.boards import wrong_band
 from mimobeam.settings.capture import Capture
 
 _GLIMPSED_VALUES = 2**20
@@ -27,7 +28,10 @@ def describe_config(path: Path, capture: Capture) -> Findings:
         inner = {f"{key}.{k}": v for k, v in value.items()} if isinstance(value, dict) else None
         pairs = {key: value} if inner is None else inner
         lines += [f"    {k} = {json.dumps(_rounded(v))}" for k, v in pairs.items() if v is not None]
-    return Findings(path.name, lines)
+    findings, carrier_ghz = Findings(path.name, lines), keys["chirp"].get("carrier_ghz")
+    if capture.board and carrier_ghz:
+        findings.warnings += filter(None, [wrong_band(capture.board, carrier_ghz, str(path))])
+    return findings
 
 
 def describe_data_file(path: Path, kind: str) -> Findings:

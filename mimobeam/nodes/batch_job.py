@@ -1,6 +1,5 @@
 """What `detect` is to search: a scenario's pulses, a recording's, or those of a board's files."""
 
-import logging
 import math
 import os
 from collections.abc import Iterator, Mapping
@@ -18,14 +17,11 @@ from dsp.frames import Frame, FrameAssembler, FrameFinder
 from mimobeam.recording.header import is_recording
 from mimobeam.settings.overrides import steps
 from mimobeam.settings.scenario import Scenario
+from mimobeam.settings.unused import warn_of_unused
 from mimobeam.sources.feed import open_feed
 from mimobeam.sources.loading import ScenarioLike, scenario_of
 
-log = logging.getLogger("mimobeam")
-
 Searched = tuple[Detections, Truth | None]
-
-_BEAM_KEYS = ("dsp", "beamformer", "compare", "beams")
 
 
 @dataclass(frozen=True)
@@ -114,28 +110,17 @@ def open_job(
         job = _recorded_job(Path(source), overrides, implied)
     else:
         if isinstance(source, str | os.PathLike):
-            source = _described(Path(source), overrides)
+            from mimobeam.capture.scenario_table import scenario_or_capture
+
+            source = scenario_or_capture(Path(source), overrides)
         job = Job(scenario_of(source, overrides, samples, implied=implied), samples=samples)
-    if idle := [key for key in overrides if steps(key)[0] in _BEAM_KEYS]:
-        log.warning("%s has no effect on points or tracks: detect solves no beams", ", ".join(idle))
+    warn_of_unused(overrides, "detect")
     if job.frame_count == 0:
         raise InputError(
             f"there is no whole frame to search: radar.frame_pulses = {job.radar.frame_pulses} "
             f"is more than the {job.scenario.pulses} pulses"
         )
     return job
-
-
-def _described(path: Path, overrides: Mapping[str, Any]) -> ScenarioLike:
-    """A file of samples stands for the scenario that holds it alone; anything else is one."""
-    from mimobeam.capture.kinds import file_kind
-    from mimobeam.capture.scenario_table import capture_table
-
-    kind = file_kind(path) if path.is_file() else None
-    of_a_board = {"capture.config", "capture.board"} & set(overrides) and path.suffix != ".toml"
-    if kind == "toml" or not (kind or of_a_board):
-        return path
-    return capture_table(path, None, None)
 
 
 def _recorded_job(path: Path, overrides: Mapping[str, Any], implied: tuple[str, ...]) -> Job:

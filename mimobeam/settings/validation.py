@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from beamformer import InfeasibleError, InputError
+from beamformer.model.plausibility import likely_unit
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -60,6 +61,9 @@ def _describe(model: type[BaseModel], problem: ErrorDetails, prefix: str) -> str
     message = _PLAINER.get(kind) or re.sub(r"^(Value error, |Input )", "", problem["msg"])
     if isinstance(value, str) and re.fullmatch(r"[-+]?\d+,\d+", value):
         message += "; write decimals with a point"
+    if kind in ("less_than", "less_than_equal") and isinstance(value, int | float):
+        table, dot, name = key.rpartition(".")
+        message += likely_unit(name, value, table + dot) if 0 < value < 1e30 else ""
     if isinstance(value, dict | list):
         return f"{key}: {message}" if key else message
     return f"{key} = {value!r:.60}: {message}"

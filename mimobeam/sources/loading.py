@@ -9,6 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from beamformer import InputError, Radar
+from beamformer.model.plausibility import UNITS, check_positions, check_radar
 from dsp.settings import MAX_WINDOW
 from mimobeam.settings.adjusting import changed_table, finished, idle_keys, warn_of_dropped_keys
 from mimobeam.settings.beam_doubts import beam_doubts
@@ -84,6 +85,8 @@ def resolve(
 
         table = with_capture_resolved(table, folder, samples)
     scenario = validated(Scenario, _with_window(table))
+    for warning in _unlikely(scenario, written):
+        log.warning("%s", warning)
     if "look_deg" not in scenario.dsp.model_fields_set:
         points, targets = scenario.dsp.look_waypoints, scenario.all_targets
         look_deg = points[0].angle_deg if points else targets[0].start_deg if targets else 0.0
@@ -96,6 +99,15 @@ def resolve(
         log.warning("%s", doubt)
     scenario._origin = Origin(written, folder.absolute(), dict(scenario))
     return scenario
+
+
+def _unlikely(scenario: Scenario, written: Table) -> list[str]:
+    """Of what the user wrote. A capture's chirp has been checked, and a board's array is sound."""
+    radar, capture = scenario.radar or Radar(), scenario.capture
+    given = radar.model_dump(include=UNITS.keys() & (written.get("radar") or {}), exclude_none=True)
+    found = check_radar(given, radar.frame_pulses / scenario.prf_hz)
+    carrier_ghz = radar.carrier_ghz or (capture.chirp.carrier_ghz if capture else None)
+    return found + (check_positions(scenario.array, carrier_ghz) if "array" in written else [])
 
 
 def _with_window(table: Table) -> Table:

@@ -3,12 +3,15 @@ import re
 import numpy as np
 import pytest
 from scipy.io import loadmat
+from typer.testing import CliRunner
 
 import mimobeam
 from beamformer import InputError
+from mimobeam.cli.app import app
 from mimobeam.cli.calibrate import calibrate as command
 from mimobeam.inspection.calibration import calibrate
 from mimobeam.sources.loading import load_scenario
+from tests.mimobeam.capture import layouts
 from tests.support import gaussian, scenario_file
 
 ARRAY = {"tx": {"positions": [0, 2, 4]}, "rx": {"elements": 4}}
@@ -130,3 +133,32 @@ def test_an_empty_gate_a_wrong_angle_and_bad_options(tmp_path, caplog):
         with pytest.raises(InputError, match=cause):
             command(path, tmp_path / out, angle, force=True)
     assert not (tmp_path / "f.npy").exists()
+
+
+@pytest.mark.parametrize("angle_deg", [-40, 17, 24])
+def test_an_angle_that_is_a_little_or_far_off_is_doubted(tmp_path, caplog, angle_deg):
+    rng = np.random.default_rng(4)
+    table = captured(tmp_path, frame(rng, errors(rng), (9, 20, 0, 0)))
+    calibrate(load_scenario(table), 20)
+    assert not caplog.text
+    calibrate(load_scenario(table), angle_deg)
+    assert "these factors will turn every angle" in caplog.text
+
+
+def test_a_scene_knows_its_angle_whatever_its_errors(tmp_path, caplog):
+    changes = ["errors.phase_deg=60", "pulses=64", "target.snr_db=20", "detect.pfa=1e-3"]
+    command("board", tmp_path / "f.npy", -40, changes)
+    assert "nothing at -40°, only at +10°" in caplog.text
+    assert "detect.pfa has no effect on the factors" in caplog.text
+
+
+def test_a_boards_two_files_need_no_scenario(tmp_path):
+    gains = errors(np.random.default_rng(5))
+    cube = 10 * gaussian(np.random.default_rng(5), 16, 3, 4, 32)
+    cube += 500 * gains.reshape(3, 4, 1) * np.exp(2j * np.pi * 9 * np.arange(32) / 32)
+    (tmp_path / "adc.dat").write_bytes(layouts.dca1000(cube.round(), 2))
+    (tmp_path / "a.cfg").write_text(layouts.sdk_config(masks=(1, 2, 4), swap=0))
+    words = [tmp_path / "adc.dat", "--config", tmp_path / "a.cfg", "--board", "iwr1843"]
+    done = CliRunner().invoke(app, ["calibrate", *map(str, words), "-o", str(tmp_path / "f.npy")])
+    assert done.exit_code == 0, done.output
+    assert fit(np.load(tmp_path / "f.npy"), 1 / gains) > 0.9999
