@@ -8,6 +8,7 @@ from beamformer import InputError
 from beamformer.types import Vector
 
 _PARTS = r"re|real(part)?|i|inphase", r"im|imag(inary)?(part)?|q|quadrature"
+_VALUE = re.compile(r"\(?[-+−]?(\.?\d|nan\b|inf\b)|n/?a$", re.I)  # however bad: not a heading
 _FORMS = "give two columns under the headings re, im; or one of numbers such as 0.9+0.1j"
 
 
@@ -26,7 +27,7 @@ def parse_samples(text: str) -> Vector:
         try:
             rows.append([_number(cell) for cell in cells])
         except ValueError:
-            if rows or re.match(r"[-+−]?\.?\d", cells[0]):
+            if rows or (line[0] not in "#%" and any(map(_VALUE.match, cells))):
                 raise InputError(f"line {number} is not all numbers: {line!r:.60}") from None
             heading = cells
         if rows and len(rows[-1]) != len(rows[0]):
@@ -35,12 +36,14 @@ def parse_samples(text: str) -> Vector:
 
 
 def _signal(values: np.ndarray, heading: list[str]) -> Vector:
+    names = [re.sub("[^a-z]", "", name.lower()) for name in heading]
+    columns = [[n for n, name in enumerate(names) if re.fullmatch(p, name)] for p in _PARTS]
+    if list(map(len, columns)) == [1, 1]:
+        if len(heading) != values.shape[1]:
+            raise InputError(f"it has {len(heading)} headings, and rows of {values.shape[1]}")
+        return values[:, np.ravel(columns)] @ [1, 1j]
     if len(heading) == values.shape[1] > 1:
-        names = [re.sub("[^a-z]", "", name.lower()) for name in heading]
-        columns = [[n for n, name in enumerate(names) if re.fullmatch(p, name)] for p in _PARTS]
-        if list(map(len, columns)) != [1, 1]:
-            raise InputError(f"its headings {heading} do not name I and Q; {_FORMS}")
-        values = values[:, np.ravel(columns)]
+        raise InputError(f"its headings {heading} do not name I and Q; {_FORMS}")
     if values.size and 2 in values.shape and 1 not in values.shape and not values.imag.any():
         return (values if values.shape[1] == 2 else values.T) @ [1, 1j]
     if 1 not in values.shape or not values.size:
@@ -51,6 +54,6 @@ def _signal(values: np.ndarray, heading: list[str]) -> Vector:
 def _number(cell: str) -> complex:
     """A comma that is left in a cell is a decimal mark."""
     text = cell.replace("−", "-").replace(",", ".").replace(" ", "").replace("+-", "-")
-    if not re.search(r"\d", text):
+    if not re.search(r"\d", text) or re.fullmatch(r"\([^ij]*\)", text):  # (0.5) may mean −0.5
         raise ValueError(cell)
     return complex(re.sub(r"i(?=\)?$)", "j", text))

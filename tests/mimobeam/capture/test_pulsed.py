@@ -150,6 +150,8 @@ def folder(tmp_path_factory):
     np.save(folder / "matrix.npy", np.ones((3, 8)))
     (folder / "timed.csv").write_text("time,amplitude\n0,1\n1,1\n2,-1\n")
     (folder / "three.csv").write_text("0,1,0\n1,1,0\n2,-1,0\n")
+    (folder / "nan.csv").write_text("NaN\n1\n-1\n")
+    (folder / "half.csv").write_text("re,im\n1,\n-1,\n")
     return folder
 
 
@@ -213,6 +215,8 @@ def test_a_strong_echo_is_one_point_at_the_sample_where_it_begins(folder, caplog
         ({"replica": "matrix.npy"}, r"one vector.*\n.*\(3, 8\)"),
         ({"replica": "timed.csv"}, "headings"),
         ({"replica": "three.csv"}, "3 × 3 numbers"),
+        ({"replica": "nan.csv"}, "line 1 is not all numbers"),
+        ({"replica": "half.csv"}, "2 headings, and rows of 1"),
     ],
 )
 def test_what_cannot_act_with_a_replica_is_refused(folder, keys, message):
