@@ -76,10 +76,12 @@ def with_capture_resolved(table: Table, folder: Path, samples: ArrayLike | None 
         from mimobeam.capture.arrays.sigmf_files import sigmf_settings
 
         table = sigmf_settings([Path(name) for name in capture.file], capture.variable) | table
-    array = validated(MimoArray, table["array"], "array.") if "array" in table else None
+    sides = table.get("array", {})
+    partly = capture.board and isinstance(sides, dict) and not sides.keys() >= {"tx", "rx"}
+    array = validated(MimoArray, sides, "array.") if "array" in table and not partly else None
     pulse, frames, length = _extent(capture, array, samples)
     if array is None:
-        table = table | {"array": _board_array(capture, pulse, cubes)}
+        table = table | {"array": _board_array(capture, pulse, cubes, sides)}
         array = validated(MimoArray, table["array"], "array.")
     if isinstance(factors, str):
         found = read_factors(factors, folder, capture, *antennas(capture, pulse, array))
@@ -191,16 +193,18 @@ def _extent(
     return segments[0].pulse, [segment.pulses for segment in segments], length
 
 
-def _board_array(capture: Capture, pulse: PulseLayout, cubes: bool) -> Table:
+def _board_array(capture: Capture, pulse: PulseLayout, cubes: bool, given: Table) -> Table:
+    """The sides that are given, and the board's for the rest."""
     if capture.board is None:
         raise InputError("array is missing; give [array], or name capture.board")
     if pulse.tx is None and not (capture.tx_order or capture.rx_order):
         raise InputError("capture.board needs tx and rx axes, or capture.tx_order")
     layout, heights = board(capture.board), cubes or capture.board[3:] not in _LINE_BOARDS
-    array = {}
+    array = dict(given)
     for name, side in zip(("tx", "rx"), antennas(capture, pulse, None), strict=True):
-        _check_on_board(capture, name, side, len(getattr(layout, name)))
-        array[name] = {"positions": layout.positions(name, side.kept, heights)}
+        if name not in given:
+            _check_on_board(capture, name, side, len(getattr(layout, name)))
+            array[name] = {"positions": layout.positions(name, side.kept, heights)}
     return array
 
 

@@ -306,3 +306,14 @@ def test_the_real_frame_is_left_in_peace_as_an_array(shared, caplog):
     assert not caplog.text
     mimobeam.detect(ON_A_BOARD, samples=cube.conj())
     assert "capture.iq_swap = true" in caplog.text
+
+
+@pytest.mark.parametrize("side", ["tx", "rx"])
+def test_one_side_of_a_boards_array_can_be_replaced(tmp_path, caplog, side):
+    """The antennas of one side are wired in reverse."""
+    table = raw(tmp_path, np.flip(CUBE, AXES.index(side)), config())
+    positions = {"tx": [[2, 0], [1, -0.5], [0, 0]], "rx": [1.5, 1, 0.5, 0]}[side]
+    assert direction(mimobeam.detect(table, {f"array.{side}.positions": positions})) == (25, 12)
+    assert not caplog.text
+    with pytest.raises(InputError, match="the capture gives 3 tx × 4 rx"):
+        mimobeam.detect(table, {f"array.{side}.positions": [0, 1]})
