@@ -59,7 +59,7 @@ def scenario_of(
         table, folder, where = normalised(scenario), Path(), "the scenario"
     elif isinstance(scenario, str | os.PathLike):
         path = locate("scenarios", Path(scenario))
-        table, folder, where = {"name": path.stem} | read_toml(path), path.parent, str(path)
+        table, folder, where = {"name": path.stem} | _read(path), path.parent, str(path)
     else:
         raise InputError(
             f"a scenario is a path, a name, a dict or a Scenario, not {type(scenario).__name__}; "
@@ -108,6 +108,16 @@ def _unlikely(scenario: Scenario, written: Table) -> list[str]:
     found = check_radar(given, radar.frame_pulses / scenario.prf_hz)
     carrier_ghz = radar.carrier_ghz or (capture.chirp.carrier_ghz if capture else None)
     return found + (check_positions(scenario.array, carrier_ghz) if "array" in written else [])
+
+
+def _read(path: Path) -> Table:
+    try:
+        return read_toml(path)
+    except InputError:
+        from mimobeam.capture.kinds import check_scenario
+
+        check_scenario(path)
+        raise
 
 
 def _with_window(table: Table) -> Table:

@@ -132,6 +132,15 @@ def test_each_file_of_a_series_is_looked_at(config, data, message):
         resolved({"file": str(config.with_name("a*.bin")), "config": str(config)})
 
 
+@pytest.mark.parametrize(
+    ("data", "what"), [(pcap(FRAMES), "a packet capture"), (SERIAL, "serial port")], ids=range(2)
+)
+def test_a_file_in_place_of_a_scenario_is_named(tmp_path, data, what):
+    (tmp_path / "a.dat").write_bytes(data)
+    with pytest.raises(InputError, match=what):
+        mimobeam.run_scenario(tmp_path / "a.dat")
+
+
 def test_inspect_says_what_a_packet_capture_holds(tmp_path, capsys):
     (tmp_path / "a").write_bytes(pcap(FRAMES))
     inspect(str(tmp_path / "a"), {}, None, False)
