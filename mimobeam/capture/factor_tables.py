@@ -1,6 +1,5 @@
 """Calibration factors as a table of text, as NumPy, MATLAB and spreadsheets write it."""
 
-import csv
 import re
 from itertools import product
 
@@ -8,11 +7,11 @@ import numpy as np
 
 from beamformer import InputError
 from beamformer.types import Complex
+from mimobeam.capture.number_tables import PARTS, Row, column, is_number, table_rows, uncommented
 
 # A heading, in lower case and with only its letters, and the column that it stands for.
 _HEADINGS = {
-    "re": "re|real(part)?|i",
-    "im": "im|imag(inary)?(part)?|q",
+    **PARTS,
     "gain": "gain|magnitude|mag|amplitude|abs",
     "gain_db": "(gain|magnitude|mag|amplitude)db",
     "phase_deg": "(phase|angle)deg(rees)?",
@@ -28,23 +27,21 @@ _FORMS = (
     "or complex numbers such as 0.9+0.1j"
 )
 
-Row = tuple[int, list[str]]  # a line's number, and its cells
-
 
 def parse_factors(text: str, tx: int, rx: int) -> Complex:
     """The factors, as a vector in the order `tx·Mr + rx`, or as the matrix that the text holds."""
-    rows = _rows(text)
+    rows = table_rows(text)
     headed = next((at for at, (_, cells) in enumerate(rows) if _columns(cells)), None)
     if headed is not None:
         names = _columns(rows[headed][1])
-        return _by_headings(names, _uncommented(rows[headed + 1 :]), tx, rx)
-    rows = _uncommented(rows)
-    while rows and not any(map(_is_number, rows[0][1])):
+        return _by_headings(names, uncommented(rows[headed + 1 :]), tx, rx)
+    rows = uncommented(rows)
+    while rows and not any(map(is_number, rows[0][1])):
         if len(rows[0][1]) > 1:
             raise InputError(f"line {rows[0][0]} has headings that name no factors; {_FORMS}")
         rows = rows[1:]  # a title
     width = len(rows[0][1]) if rows else 0
-    values = np.array([_column(rows, at, width) for at in range(width)]).T
+    values = np.array([column(rows, at, width) for at in range(width)]).T
     if values.shape == (tx * rx, 2) and not values.imag.any():
         factors = values[:, 0] + 1j * values[:, 1]
         if np.abs(factors).max() > _MOST_SPREAD * np.abs(factors).min():
@@ -63,29 +60,6 @@ def parse_factors(text: str, tx: int, rx: int) -> Complex:
     return values
 
 
-def _rows(text: str) -> list[Row]:
-    """Those that are not empty. Where commas do not part the cells, they are decimal marks."""
-    lines = re.sub(r"(?i)\Asep=.\n", "\n", text).split("\n")
-    body = "\n".join(line for line in lines if re.match(r"""[\s"'(]*[-+−]?[.,]?\d""", line))
-    delimiter = next((mark for mark in ";\t|," if mark in body), None)
-    rows = []
-    for number, line in enumerate(lines, 1):
-        try:
-            cells = next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True))
-        except csv.Error as error:
-            raise InputError(f"line {number}: {error}") from None
-        cells = [cell.strip() for cell in cells if delimiter or cell.strip() not in "#%"]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append((number, cells))
-    return rows
-
-
-def _uncommented(rows: list[Row]) -> list[Row]:
-    return [row for row in rows if not re.match(r"%|#(?![A-Z/0]+[!?]?$)", row[1][0])]
-
-
 def _columns(cells: list[str]) -> list[str]:
     """What each cell names, if the row is the headings of factors; and otherwise nothing."""
     words = [re.sub("[^a-z]", "", cell.lower().replace("°", "deg")) for cell in cells]
@@ -94,7 +68,7 @@ def _columns(cells: list[str]) -> list[str]:
         for word in words
     ]
     named = set(names) - {"", "channel", "tx", "rx"}
-    return names if named and not any(map(_is_number, cells)) else []
+    return names if named and not any(map(is_number, cells)) else []
 
 
 def _by_headings(names: list[str], rows: list[Row], tx: int, rx: int) -> Complex:
@@ -102,7 +76,7 @@ def _by_headings(names: list[str], rows: list[Row], tx: int, rx: int) -> Complex
         raise InputError(f"it has {len(rows)} rows, for {tx} tx × {rx} rx = {tx * rx} channels")
     if twice := next((name for name in names if name and names.count(name) > 1), None):
         raise InputError(f"two of its columns are headed {twice}")
-    given = {name: _column(rows, at, len(names)) for at, name in enumerate(names) if name}
+    given = {name: column(rows, at, len(names)) for at, name in enumerate(names) if name}
     with np.errstate(all="ignore"):
         if "gain_db" in given:
             given["gain"] = 10 ** (given["gain_db"] / 20)
@@ -130,25 +104,3 @@ def _order(columns: dict[str, Complex], tx: int, rx: int) -> np.ndarray:
             "channels once"
         )
     return np.lexsort(ranks[::-1])
-
-
-def _column(rows: list[Row], at: int, width: int) -> Complex:
-    for number, cells in rows:
-        if len(cells) != width:
-            raise InputError(f"line {number} has {len(cells)} values, where {width} are expected")
-        if not _is_number(cells[at]):
-            raise InputError(f"line {number}: {cells[at]!r:.40} is not a finite number")
-    return np.array([_number(cells[at]) for _, cells in rows])
-
-
-def _number(cell: str) -> complex:
-    text = re.sub(r"\s*([-+])\s*", r"\1", cell.replace("−", "-").replace(",", "."))
-    text = re.sub(r"^\(([\d.]+)\)$", r"-\1", text)  # as a spreadsheet may show a negative
-    return complex(re.sub(r"i(?=\)?$)", "j", text.replace("+-", "-")))
-
-
-def _is_number(cell: str) -> bool:
-    try:
-        return bool(re.search(r"\d", cell) and np.isfinite(_number(cell)))
-    except ValueError:
-        return False

@@ -1,59 +1,91 @@
-"""A complex signal as a table of text, as NumPy, MATLAB and spreadsheets write it."""
+"""Complex numbers in a table of text, as NumPy, MATLAB and spreadsheets write it."""
 
+import csv
 import re
 
 import numpy as np
 
 from beamformer import InputError
-from beamformer.types import Vector
+from beamformer.types import Complex
 
-_PARTS = r"re|real(part)?|i|inphase", r"im|imag(inary)?(part)?|q|quadrature"
-_VALUE = re.compile(r"\(?[-+−]?(\.?\d|nan\b|inf\b)|n/?a$", re.I)  # however bad: not a heading
+# The headings of real and imaginary parts, in lower case and with only their letters.
+PARTS = {"re": "re|real(part)?|i", "im": "im|imag(inary)?(part)?|q"}
+
+_VALUE = re.compile(r"\(?[-+−]?(\.?\d|nan\b|inf\b)|#?n/?a$|#.*!$", re.I)  # even a bad one
 _FORMS = "give two columns under the headings re, im; or one of numbers such as 0.9+0.1j"
 
+Row = tuple[int, list[str]]  # a line's number, and its cells
 
-def parse_samples(text: str) -> Vector:
-    """One row or column of numbers, or two of real and imaginary parts."""
-    lines = [line.strip() for line in re.sub(r"(?i)\Asep=.\n", "\n", text).split("\n")]
-    body = "\n".join(line for line in lines if re.match(r"""["'(]*[-+−]?[.,]?\d""", line))
-    mark = next((mark for mark in ";\t," if mark in body), None)
-    heading: list[str] = []
-    rows: list[list[complex]] = []
+
+def parse_samples(text: str) -> Complex:
+    """A signal: one row or column of numbers, or two of real and imaginary parts."""
+    rows = table_rows(text)
+    data = uncommented(rows)
+    while data and not any(map(_VALUE.match, data[0][1])):
+        data = data[1:]
+    if not data:
+        raise InputError(f"it holds no numbers; {_FORMS}")
+    above = [cells for number, cells in rows if number < data[0][0]]
+    for cells in above:
+        words = [re.sub("[^a-z]", "", cell.lower()) for cell in cells]
+        places = [[n for n, w in enumerate(words) if re.fullmatch(p, w)] for p in PARTS.values()]
+        if list(map(len, places)) == [1, 1]:
+            real, imaginary = (column(data, at, len(cells)) for (at,) in places)
+            return real + 1j * imaginary
+    width = len(data[0][1])
+    if above and len(above[-1]) == width > 1:
+        raise InputError(f"its headings {above[-1]} do not name I and Q; {_FORMS}")
+    values = np.array([column(data, at, width) for at in range(width)]).T
+    if 1 in values.shape:
+        return values.ravel()
+    if 2 not in values.shape or values.imag.any():
+        raise InputError(f"it has {len(data)} × {width} numbers; {_FORMS}")
+    return (values if width == 2 else values.T) @ [1, 1j]
+
+
+def table_rows(text: str) -> list[Row]:
+    """Those that are not empty. Where commas do not part the cells, they are decimal marks."""
+    lines = re.sub(r"(?i)\Asep=.\n", "\n", text).split("\n")
+    body = "\n".join(line for line in lines if re.match(r"""[\s"'(]*[-+−]?[.,]?\d""", line))
+    delimiter = next((mark for mark in ";\t|," if mark in body), None)
+    rows = []
     for number, line in enumerate(lines, 1):
-        whole = line if mark else re.sub(r"\s([-+])\s", r"\1", line)  # as in 1 + 2i
-        cells = [cell.strip(" \"'") for cell in whole.lstrip("#% ").rstrip(mark).split(mark)]
-        if not any(cells) or (rows and line[0] in "#%"):
-            continue
         try:
-            rows.append([_number(cell) for cell in cells])
-        except ValueError:
-            if rows or (line[0] not in "#%" and any(map(_VALUE.match, cells))):
-                raise InputError(f"line {number} is not all numbers: {line!r:.60}") from None
-            heading = cells
-        if rows and len(rows[-1]) != len(rows[0]):
-            raise InputError(f"line {number} has {len(cells)} values, not {len(rows[0])}")
-    return _signal(np.array(rows, complex, ndmin=2), heading)
+            cells = next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True))
+        except csv.Error as error:
+            raise InputError(f"line {number}: {error}") from None
+        cells = [cell.strip() for cell in cells if delimiter or cell.strip() not in "#%"]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append((number, cells))
+    return rows
 
 
-def _signal(values: np.ndarray, heading: list[str]) -> Vector:
-    names = [re.sub("[^a-z]", "", name.lower()) for name in heading]
-    columns = [[n for n, name in enumerate(names) if re.fullmatch(p, name)] for p in _PARTS]
-    if list(map(len, columns)) == [1, 1]:
-        if len(heading) != values.shape[1]:
-            raise InputError(f"it has {len(heading)} headings, and rows of {values.shape[1]}")
-        return values[:, np.ravel(columns)] @ [1, 1j]
-    if len(heading) == values.shape[1] > 1:
-        raise InputError(f"its headings {heading} do not name I and Q; {_FORMS}")
-    if values.size and 2 in values.shape and 1 not in values.shape and not values.imag.any():
-        return (values if values.shape[1] == 2 else values.T) @ [1, 1j]
-    if 1 not in values.shape or not values.size:
-        raise InputError("it has {} × {} numbers; {}".format(*values.shape, _FORMS))
-    return values.ravel()
+def uncommented(rows: list[Row]) -> list[Row]:
+    """A spreadsheet's #N/A is a bad value, and no comment."""
+    return [row for row in rows if not re.match(r"%|#(?![A-Z/0]+[!?]?$)", row[1][0])]
+
+
+def column(rows: list[Row], at: int, width: int) -> Complex:
+    """The finite numbers at one place of rows that all have this width."""
+    for number, cells in rows:
+        if len(cells) != width:
+            raise InputError(f"line {number} has {len(cells)} values, where {width} are expected")
+        if not is_number(cells[at]):
+            raise InputError(f"line {number}: {cells[at]!r:.40} is not a finite number")
+    return np.array([_number(cells[at]) for _, cells in rows])
 
 
 def _number(cell: str) -> complex:
-    """A comma that is left in a cell is a decimal mark."""
-    text = cell.replace("−", "-").replace(",", ".").replace(" ", "").replace("+-", "-")
-    if not re.search(r"\d", text) or re.fullmatch(r"\([^ij]*\)", text):  # (0.5) may mean −0.5
-        raise ValueError(cell)
-    return complex(re.sub(r"i(?=\)?$)", "j", text))
+    text = re.sub(r"\s*([-+])\s*", r"\1", cell.replace("−", "-").replace(",", "."))
+    text = re.sub(r"^\(([\d.]+)\)$", r"-\1", text)  # as a spreadsheet may show a negative
+    return complex(re.sub(r"i(?=\)?$)", "j", text.replace("+-", "-")))
+
+
+def is_number(cell: str) -> bool:
+    """Whether it is a finite one, real or complex."""
+    try:
+        return bool(re.search(r"\d", cell) and np.isfinite(_number(cell)))
+    except ValueError:
+        return False

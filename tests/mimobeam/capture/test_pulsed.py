@@ -215,8 +215,8 @@ def test_a_strong_echo_is_one_point_at_the_sample_where_it_begins(folder, caplog
         ({"replica": "matrix.npy"}, r"one vector.*\n.*\(3, 8\)"),
         ({"replica": "timed.csv"}, "headings"),
         ({"replica": "three.csv"}, "3 × 3 numbers"),
-        ({"replica": "nan.csv"}, "line 1 is not all numbers"),
-        ({"replica": "half.csv"}, "2 headings, and rows of 1"),
+        ({"replica": "nan.csv"}, "line 1: .NaN. is not a finite number"),
+        ({"replica": "half.csv"}, "line 2 has 1 values, where 2"),
     ],
 )
 def test_what_cannot_act_with_a_replica_is_refused(folder, keys, message):
