@@ -41,6 +41,12 @@ def test_the_rate_holds_on_ten_by_ten(scene):
     assert 0.5 < len(points) / asked < 1.5
 
 
+def test_the_rate_holds_where_each_cell_is_much_of_its_own_training():
+    """A cell that was trained on whitens itself. The threshold must allow for that."""
+    [(points, asked)] = false_points(Board(pulses=8), 500, [3e-3], {})
+    assert len(points) / asked == pytest.approx(1, abs=0.08)  # three deviations of the count
+
+
 @pytest.mark.parametrize(
     ("board", "scene", "settings"),
     [
