@@ -1,8 +1,10 @@
 """Transmitters and receivers that pass no echo. Their noise looks healthy, so returns must tell."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from beamformer.types import Complex, Covariance, Reals
+from beamformer.types import Reals
 from dsp.detection.reflectors import Reflectors
 from dsp.detection.stages import Stages
 from dsp.detection.training import DEAD
@@ -24,53 +26,62 @@ def silent_channels(
         floor: (gates,), the shape of the noise over range.
 
     Returns:
-        A mask over all the channels, and the indices of the reflectors that show it.
+        A mask over all the channels, and a mask of the reflectors that show it.
     """
+    silent, witnesses = np.zeros(len(stages.live), bool), np.zeros(len(found.snr), bool)
+    if not len(witnesses):
+        return silent, witnesses
     spectrum, covariance = stages.spectrum, stages.interference.covariance
     rows, gates = _cells_of(found, stages)
-    returns = spectrum.cells[rows, gates] * spectrum.turns[rows]
-    returns = returns.T * np.sqrt(floor.mean() / floor[gates])
+    returns = (spectrum.cells[rows, gates] * spectrum.turns[rows]).T
+    scales = floor.sum() / len(floor) / floor[gates]
     if len(floor) > 1:
-        returns[:, (rows == 0) & (gates == 0)] = 0  # the ADC's offset, which is no echo
-    silent, witnesses = np.zeros(len(stages.live), bool), np.zeros(len(rows), bool)
-    for side in stages.elements:
-        element = side[stages.live]
-        missing, heard = _votes(returns, covariance, element)
-        if missing.any():
+        scales *= (rows | gates) > 0  # the first cell holds the ADC's offset, which is no echo
+    sides, together = _elements(stages.elements[:, stages.live].tobytes())
+    # Each element is whitened by itself, which takes jammers out of a transmitter's channels.
+    powers = (returns.conj() * np.linalg.solve(covariance * together, returns)).real * scales
+    for side, (numbers, members, sizes), power in zip(stages.elements, sides, powers, strict=True):
+        noise = members @ covariance.diagonal().real[:, None] / sizes
+        if (votes := _votes(members @ power, noise, sizes)) is not None:
+            missing, heard = votes
             dead = missing.sum(axis=1) > heard.sum(axis=1)
-            silent |= np.isin(side, np.unique(element)[dead])
+            silent |= np.isin(side, numbers[dead])
             witnesses |= missing[dead].any(axis=0)
     if witnesses.any() and len(set(stages.elements[1, stages.live & ~silent])) < 2:
         witnesses[:] = False  # what one receiver alone hears may be a spur of its own
-    return silent, np.flatnonzero(witnesses)
+    return silent, witnesses
 
 
-def _votes(returns: Complex, covariance: Covariance, element: np.ndarray) -> np.ndarray:
-    """(2, elements, returns): whether each return is missing at each element, or plainly heard.
+def _votes(energy: Reals, noise: Reals, sizes: Reals) -> tuple[np.ndarray, np.ndarray] | None:
+    """Where each return is missing, and where it is plainly heard. None if it is nowhere missing.
 
     A plane wave is as strong at every element. It is missing where its echo is under `DEAD` times
-    that of every louder element, and weaker by more than noise could make it. Each element's
-    channels are whitened by themselves, which takes jammers out of a transmitter's. In their norm,
-    noise then has a variance of ½ at most.
+    that of every louder element, and weaker by more than noise could make it. In the norm of an
+    element's whitened channels, noise has a variance of ½ at most.
 
     Args:
-        returns: (channels, returns).
-        covariance: Of the interference and noise.
-        element: (channels,), each one's transmitter, or each one's receiver.
+        energy: (elements, returns), whitened.
+        noise: (elements, 1), the mean power of interference and noise in a channel.
+        sizes: (elements, 1), how many channels each has.
     """
-    members = (np.unique(element)[:, None] == element).astype(float)
-    sizes = members.sum(axis=1, keepdims=True)
-    solved = np.linalg.solve(covariance * (members.T @ members), returns)
-    energy = np.maximum(members @ (returns.conj() * solved).real, 0)
-    noise = members @ covariance.diagonal().real[:, None] / sizes
-    echo = np.maximum(energy / sizes - 1, 0) * noise  # in each channel
+    echo = np.maximum(energy / sizes - 1, 0) * noise
     quiet = echo < DEAD * echo.max(axis=0)
     if not quiet.any():
-        return np.array([quiet, ~quiet])
+        return None
     usual = sizes * np.where(quiet, np.inf, echo).min(axis=0) / noise
-    norm, dead_norm, usual_norm = np.sqrt([energy, sizes + DEAD * usual, sizes + usual])
+    norm, dead_norm, usual_norm = np.sqrt(np.abs([energy, sizes + DEAD * usual, sizes + usual]))
     missing = (norm < dead_norm) & (norm < usual_norm - _DEVIATIONS)
-    return np.array([missing, norm > dead_norm + _DEVIATIONS / 2**0.5])
+    return (missing, norm > dead_norm + _DEVIATIONS / 2**0.5) if missing.any() else None
+
+
+@lru_cache(maxsize=8)
+def _elements(elements: bytes) -> tuple[list[tuple[np.ndarray, Reals, Reals]], Reals]:
+    """Each side's elements, their channels and sizes; and which channels share an element."""
+    sides = []
+    for side in np.frombuffer(elements, int).reshape(2, -1):
+        members = (np.unique(side)[:, None] == side).astype(float)
+        sides.append((np.unique(side), members, members.sum(axis=1, keepdims=True)))
+    return sides, np.array([members.T @ members for _, members, _ in sides])
 
 
 def cancel_by_chance(
@@ -83,7 +94,7 @@ def cancel_by_chance(
     """
     stages, found = whole
     rows, gates = _cells_of(found, stages)
-    row, gate = rows[witnesses[0]], gates[witnesses[0]]
+    row, gate = rows[witnesses][0], gates[witnesses][0]
     if not _near(found, stages, row, gate)[witnesses].all():
         return False
     whitener, turns = stages.interference.whitener, stages.spectrum.turns[row]

@@ -84,7 +84,7 @@ class Detector:
             return FrameResult(np.zeros(0, POINT_DTYPE), np.zeros(0), "every sample is zero")
         found, floor = self._reflectors(stages)
         silent, witnesses = silent_channels(stages, found, floor)
-        if len(witnesses):
+        if witnesses.any():
             rest = self._stages_of(stages.whole_spectrum, stages.live & ~silent)
             again, _ = self._reflectors(rest)
             if not cancel_by_chance(witnesses, (stages, found), (rest, again)):

@@ -79,11 +79,11 @@ class Stages:
             return jammer_bearings(covariance, self.live, receivers, self.independent, False)
         still = np.count_nonzero(moving) * gates < FEWEST_CELLS
         cells = spectrum.aligned(moving | still).reshape(-1, channels)
-        white = cells @ self.interference.whitener.T
+        white = cells @ self.interference.whitener.T.astype(np.complex64)
         # Raw energy misses echoes under a jammer, and whitened energy those that were learnt.
         energy = np.vecdot(cells, cells).real * np.vecdot(white, white).real
-        order = np.argsort(energy, kind="stable")
-        cells = cells[order[: max(len(cells) // 2, FEWEST_CELLS)]]
+        count = max(len(cells) // 2, FEWEST_CELLS)
+        cells = cells[energy <= np.partition(energy, count - 1)[count - 1]]
         covariance = scatter_of(cells) / len(cells) + spectrum.least * np.eye(channels)
         independent = self.independent * len(cells) / (lines * gates)
         return jammer_bearings(covariance, self.live, receivers, independent, still or self.small)
