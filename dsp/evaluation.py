@@ -16,16 +16,17 @@ MATCH_BEAMS = 1.0  # in the sine of the azimuth: from the beam's peak to its fir
 CLUTTER_LINES = 1.5  # about zero Doppler, where still ground answers
 
 _ERRORS = ("range_error_m", "velocity_error_m_s", "angle_error_deg")
-_COUNTS = ("frames", "targets", "found", "false_alarms")
+_COUNTS = ("frames", "targets", "found", "wrong_folds", "false_alarms", "last_targets")
 
 
 class DetectionScore:
     """Running totals of how well points match the targets that were there.
 
     A point finds a target if it is within two gates, two Doppler lines and a beamwidth of it; each
-    finds one at most, the nearest pairs first. Velocities are compared modulo the ambiguity. Only
-    targets that are switched on and within the gates count. Any other point is a false alarm,
-    unless it is the echo of an interferer, or of still ground in a scene with clutter.
+    finds one at most, the nearest pairs first. A point whose velocity is off by whole folds of the
+    Doppler still finds its target, but counts as a wrong fold, with its whole error. Only targets
+    that are switched on and within the gates count. Any other point is a false alarm, unless it is
+    the echo of an interferer, or of still ground in a scene with clutter.
 
     Args:
         radar: The gates and frames.
@@ -61,6 +62,7 @@ class DetectionScore:
             explained[point] = True
             if counted[echo]:
                 totals["found"] += 1
+                totals["wrong_folds"] += bool(abs(errors[1, echo, point]) > self._fold_m_s / 2)
                 for name, error in zip(_ERRORS, errors[:, echo, point].tolist(), strict=True):
                     if math.isfinite(error):
                         totals[f"{name}_squares"] += error**2
@@ -69,14 +71,20 @@ class DetectionScore:
         if truth.clutter is not None:
             explained |= np.abs(points["doppler_hz"]) <= CLUTTER_LINES * self._line_hz
         totals["frames"] += 1
-        totals["targets"] += int(counted.sum())
+        totals["last_targets"] = int(counted.sum())
+        totals["targets"] += totals["last_targets"]
         totals["false_alarms"] += int((~explained).sum())
 
+    def add_unseen(self, frames: int = 1) -> None:
+        """Frames that were lost with their truth. Each misses the targets of the last one known."""
+        self.totals["targets"] += frames * self.totals["last_targets"]
+
     def summary(self) -> dict[str, Any]:
-        """`found_share`, `false_alarms` in all, and RMS errors; None where unknown."""
+        """`found_share`, `wrong_folds` and `false_alarms` in all, and RMS errors; or None."""
         totals = self.totals
         summary = {
             "found_share": totals["found"] / totals["targets"] if totals["targets"] else None,
+            "wrong_folds": int(totals["wrong_folds"]) if totals["frames"] else None,
             "false_alarms": int(totals["false_alarms"]) if totals["frames"] else None,
         }
         for name in _ERRORS:
@@ -89,14 +97,14 @@ class DetectionScore:
     ) -> tuple[Annotated[Reals, "3 echoes points"], Annotated[Reals, "echoes points"]]:
         """The errors, and the largest of them over its tolerance. What is unknown matches."""
         range_m, velocity, angle_deg, elevation_deg = known.T[:, :, None]
-        closing = points["velocity_m_s"] - velocity
-        closing -= self._fold_m_s * np.rint(closing / self._fold_m_s)
+        faster = points["velocity_m_s"] - velocity
+        closing = faster - self._fold_m_s * np.rint(faster / self._fold_m_s)
         # A line array measures the angle from the plane across it, whatever the elevation.
         sine = np.sin(np.deg2rad(angle_deg)) * np.cos(np.deg2rad(elevation_deg))
         flat = np.isnan(points["elevation_deg"])
         level = np.cos(np.deg2rad(np.where(flat, 0.0, points["elevation_deg"])))
         turn = points["angle_deg"] - np.where(flat, np.rad2deg(np.arcsin(sine)), angle_deg)
-        errors = np.array([points["range_m"] - range_m, closing, turn])
+        errors = np.array([points["range_m"] - range_m, faster, turn])
         shares = (
             errors[0] / (MATCH_CELLS * (self._radar.gate_m or math.nan)),
             closing / (MATCH_CELLS * self._fold_m_s / self._radar.frame_pulses),

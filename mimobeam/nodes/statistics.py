@@ -118,7 +118,9 @@ class SearchStatistics:
 
     def __init__(self, scenario: Scenario) -> None:
         assert scenario.radar is not None
-        self.counts = dict.fromkeys(["frames", "faulty_frames", "points", "tracks"], 0)
+        self.counts = dict.fromkeys(
+            ["frames", "faulty_frames", "lost_frames", "points", "tracks", "next_frame"], 0
+        )
         self.live_tracks: set[int] = set()
         self.score = DetectionScore(scenario.radar, scenario.array, scenario.prf_hz)
         self._tracking = scenario.track is not None
@@ -133,8 +135,12 @@ class SearchStatistics:
         self.counts["frames"] += 1
         self.counts["faulty_frames"] += found.fault is not None
         self.counts["points"] += len(found.points)
-        if found.fault is None:
-            self.score.add(found.points, truth)
+        lost = max(found.frame - (self.counts["next_frame"] or found.frame), 0)
+        self.counts["lost_frames"] += lost
+        self.counts["next_frame"] = found.frame + 1
+        # A faulty frame has no points, so its targets are missed, like those of a lost one.
+        self.score.add_unseen(lost + (found.fault is not None and truth is None))
+        self.score.add(found.points, truth)
 
     def summary(self) -> DetectionSummary:
         """The figures so far."""

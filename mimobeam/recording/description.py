@@ -101,11 +101,15 @@ def detection_lines(found: DetectionSummary | None) -> list[str]:
     counts = [f"{counted(found.points, 'point')} in {counted(found.frames, 'frame')}"]
     if found.faulty_frames:
         counts.append(f"{found.faulty_frames:,} of them faulty")
+    if found.lost_frames:
+        counts.append(f"{counted(found.lost_frames, 'more frame')} lost")
     if found.tracks is not None:
         counts.append(counted(found.tracks, "track"))
     scores = []
     if found.found_share is not None:
         scores.append(f"{found.found_share:.1%} of targets found")
+    if found.wrong_folds:
+        scores.append(f"{found.wrong_folds:,} at a wrongly folded velocity")
     if found.false_alarms is not None:
         scores.append(counted(found.false_alarms, "false alarm"))
     errors = {

@@ -14,6 +14,7 @@ from dsp.settings import MAX_WINDOW
 from mimobeam.settings.adjusting import changed_table, finished, idle_keys, warn_of_dropped_keys
 from mimobeam.settings.beam_doubts import beam_doubts
 from mimobeam.settings.bundled import locate
+from mimobeam.settings.folding import folding_doubts
 from mimobeam.settings.methods import unused_arguments
 from mimobeam.settings.origin import Origin
 from mimobeam.settings.scenario import Scenario
@@ -95,7 +96,7 @@ def resolve(
     unused_arguments(scenario.beamformer.arguments, scenario.method_names)  # refuses a misspelt one
     scenario = finished(scenario, overrides)
     warn_of_dropped_keys(given, overrides, scenario)
-    for doubt in beam_doubts(scenario).values():
+    for doubt in *beam_doubts(scenario).values(), *folding_doubts(scenario):
         log.warning("%s", doubt)
     scenario._origin = Origin(written, folder.absolute(), dict(scenario))
     return scenario

@@ -27,6 +27,7 @@ class Sighting(NamedTuple):
     pd_ideal: float | None
     pd_theory: float | None
     bound_deg: float | None
+    wrong_folds: int | None = None  # trials of release 0.2 did not count them
 
 
 def frame_finder(scenario: Scenario, method: str) -> FrameFinder:
@@ -60,5 +61,6 @@ def search_trial(
             **{key: int(score.totals[key]) for key in ("targets", "found", "false_alarms")},
             **{key: summary[key] for key in Sighting._fields if "_error_" in key},
             **theory._asdict(),
+            wrong_folds=summary["wrong_folds"],
         )
     return sightings

@@ -39,7 +39,10 @@ LAYOUTS: dict[Measure, Layout] = {
         (*_SINR, "sweeps_median", "sweeps_p99"), "Cost over its final value, less 1"
     ),
     "detection": Layout(
-        ("integrated_snr_db", "pd", "pd_stderr", "pd_theory", "pd_ideal", "false_per_frame"),
+        (
+            *("integrated_snr_db", "pd", "pd_stderr", "pd_theory", "pd_ideal", "false_per_frame"),
+            "wrong_fold_share",
+        ),
         "Probability of detection",
         ("pd", "pd_stderr"),
         references={"pd_theory": "theory", "pd_ideal": "ideal: no window, and no search"},
@@ -54,7 +57,7 @@ LAYOUTS: dict[Measure, Layout] = {
     "angle": Layout(
         (
             *("integrated_snr_db", "pd", "angle_error_deg", "angle_stderr_deg", "bound_deg"),
-            *("over_bound", "range_error_m", "velocity_error_m_s"),
+            *("over_bound", "range_error_m", "velocity_error_m_s", "wrong_fold_share"),
         ),
         "RMS error in azimuth (°)",
         ("angle_error_deg", "angle_stderr_deg"),

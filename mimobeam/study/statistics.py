@@ -125,7 +125,10 @@ def _search_row(point: Point, method: str, trials: list[dict[str, Any]]) -> Row:
     figures = {"asked_per_frame": asked}
     figures |= _mean("false_per_frame", "", [frame.false_alarms for frame in sound])
     figures |= _mean("ratio", "ratio_stderr", [frame.false_alarms / asked for frame in sound])
-    figures |= _mean("pd", "pd_stderr", [f.found / f.targets for f in sound if f.targets])
+    figures |= _mean("pd", "pd_stderr", [f.found / f.targets for f in frames if f.targets])
+    if counted := [f for f in sound if f.found and f.wrong_folds is not None]:
+        wrong = sum(frame.wrong_folds or 0 for frame in counted)
+        figures["wrong_fold_share"] = wrong / sum(frame.found for frame in counted)
     for name in "integrated_snr_db", "pd_theory", "pd_ideal":
         figures |= _mean(name, "", [getattr(frame, name) for frame in sound])
     figures |= _rms("bound_deg", "", sound)

@@ -48,9 +48,11 @@ class DetectionSummary(Published):
 
     frames: Index = 0
     faulty_frames: Index = 0
+    lost_frames: Index = 0  # besides `frames`: none of their pulses came
     points: Index = 0
     tracks: Index | None = None  # that were ever confirmed; None without tracking
-    found_share: float | None = None
+    found_share: float | None = None  # faulty and lost frames find none
+    wrong_folds: Index | None = None  # targets found at a velocity that is whole folds off
     false_alarms: Index | None = None
     range_error_m: float | None = None  # root mean square, like the next two
     velocity_error_m_s: float | None = None

@@ -38,9 +38,10 @@ def test_shares_and_errors_are_those_worked_out_by_hand():
     assert summary(found, echo(10, 1, 5), echo(20.4, 7, -20), echo(30, 2, 0)) == pytest.approx(
         {
             "found_share": 2 / 3,
+            "wrong_folds": 1,  # 7 m/s is seen as −2.9
             "false_alarms": 2,  # a second point on the first target, and one at the wrong angle
             "range_error_m": np.sqrt((0.3**2 + 0.4**2) / 2),
-            "velocity_error_m_s": np.sqrt(0.1**2 / 2),  # 7 m/s is seen as −3
+            "velocity_error_m_s": np.sqrt(9.9**2 / 2),
             "angle_error_deg": np.sqrt(2**2 / 2),
         }
     )
