@@ -2,20 +2,26 @@
 
 import time
 from collections.abc import Callable, Iterator
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.harness import Row, interleaved, microseconds
 from benchmarks.trackers.scenes import PointModel, gospa, identities, states_along
 from benchmarks.trackers.stone_soup import StoneSoupTracker
-from dsp.tracking import Tracker
+from dsp.tracking import Tracker, TrackSettings
 from mimobeam.nodes.batch import Batch
 from mimobeam.nodes.batch_job import open_job
 
 ROUNDS, SETTLING_FRAMES, PERIOD_S = 7, 8, 0.05
 TARGETS = 50
 SEEDS = range(1, 6)
-DENSITIES_M2_S3 = 0.001, 0.01, 0.1  # Stone Soup is given the best of these for each seed
+# Stone Soup is given the best pair of these for each seed. The walkers keep straight, so its
+# process noise goes down to none. Its errors are the true ones, or wider, which loosens its gate.
+DENSITIES_M2_S3, WIDENINGS = (0, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2), (1, 2, 4)
+NOISE_SHARE = 0.8  # of a point's variance follows its SNR. The rest is the array's errors.
+ACCELERATIONS_M_S2 = 0.03, 0.1, 0.3, 1, 3
 MODEL = PointModel(angle_error_deg=0.3, found_share=1, false_points=0, depth_m=100)
 
 
@@ -50,27 +56,64 @@ def stepper(update: Callable[[object, float], np.ndarray], given: list) -> Calla
     return step
 
 
-def accuracy(seed: int) -> tuple[float, float, float, int]:
-    """On `walkers`: our mean GOSPA and Stone Soup's, our worst error, and our number of tracks."""
+class Accuracy(NamedTuple):
+    """Mean GOSPA on `walkers`. Names with `xy` are of trackers that are given x and y alone."""
+
+    ours: float
+    theirs: float
+    ours_xy: float
+    theirs_xy: float
+    ours_tuned: float  # with its best `acceleration_m_s2`
+    worst_m: float  # our largest error
+    tracks: int  # how many numbers we used
+
+
+def accuracy(seed: int) -> Accuracy:
+    """Ours has its defaults. Stone Soup's has the true errors, and the seed's best settings."""
     job = open_job("walkers", {"seed": seed})
-    batch = Batch(job)
+    scenario, batch = job.scenario, Batch(job)
     found, rows = zip(*batch, strict=True)
-    times = np.array([job.scenario.timing.frame_time_s(frame) for frame in range(len(found))])
-    paths = [[(p.time_s, p.x_m, p.y_m) for p in target.path] for target in job.scenario.targets]
+    times = np.array([scenario.timing.frame_time_s(frame) for frame in range(len(found))])
+    paths = [[(p.time_s, p.x_m, p.y_m) for p in target.path] for target in scenario.targets]
     truth, score = states_along(paths, times), batch.statistics.summary()
+    usual_noise = np.mean(10 ** (-np.concatenate(found)["snr_db"] / 10))
 
-    def mean_gospa(places: list[np.ndarray]) -> float:
-        return np.mean([gospa(*pair) for pair in zip(truth[..., :2], places, strict=True)])
+    def mean_gospa(update: Callable[[np.ndarray, float], np.ndarray]) -> float:
+        frames = zip(truth[..., :2], found, times, strict=True)
+        return np.mean([gospa(places, update(points, time_s)) for places, points, time_s in frames])
 
-    def theirs(density: float) -> float:
-        peer = StoneSoupTracker(score.range_error_m, score.angle_error_deg, density)
-        given = zip(found, times, strict=True)
-        return mean_gospa([peer.update(peer.detections(*frame), frame[1]) for frame in given])
+    def ours(columns: list[str], acceleration_m_s2: float | None = None) -> float:
+        settings = TrackSettings(acceleration_m_s2=acceleration_m_s2)
+        tracker = Tracker(settings, radar=job.radar, array=scenario.array, prf_hz=job.prf_hz)
 
-    errors = identities(truth, rows)
-    worst = max(np.hypot(*error[:, :2].T).max() for error in errors.values())
-    ours = mean_gospa([np.c_[tracks["x_m"], tracks["y_m"]] for tracks in rows])
-    return ours, min(map(theirs, DENSITIES_M2_S3)), worst, len(errors)
+        def update(points: np.ndarray, time_s: float) -> np.ndarray:
+            tracks = tracker.update(points[columns], time_s)
+            return np.c_[tracks["x_m"], tracks["y_m"]]
+
+        return mean_gospa(update)
+
+    def theirs(everything: bool, density: float, widening: float) -> float:
+        errors = score.range_error_m, score.angle_error_deg
+        velocity = score.velocity_error_m_s if everything else None
+        peer = StoneSoupTracker(*errors, density, velocity_error_m_s=velocity)
+
+        def update(points: np.ndarray, time_s: float) -> np.ndarray:
+            noise = 10 ** (-points["snr_db"] / 10) / usual_noise if everything else 1
+            scales = widening * np.sqrt(NOISE_SHARE * noise + 1 - NOISE_SHARE)
+            return peer.update(peer.detections(points, time_s, scales), time_s)
+
+        return mean_gospa(update)
+
+    def best(everything: bool) -> float:
+        return min(theirs(everything, *each) for each in product(DENSITIES_M2_S3, WIDENINGS))
+
+    errors, every = identities(truth, rows), list(found[0].dtype.names)
+    return Accuracy(
+        *(ours(every), best(True), ours(["x_m", "y_m"]), best(False)),
+        min(ours(every, acceleration) for acceleration in ACCELERATIONS_M_S2),
+        max(np.hypot(*error[:, :2].T).max() for error in errors.values()),
+        len(errors),
+    )
 
 
 def measure() -> Iterator[Row]:
@@ -83,9 +126,19 @@ def measure() -> Iterator[Row]:
     name = "tracker with 50 tracks and 100 points, times quicker than Stone Soup's"
     yield Row(name, microseconds(ours, theirs), theirs / ours, at_least=30)
 
-    ours, theirs, worst, tracks = np.array([accuracy(seed) for seed in SEEDS]).T
-    figures = (
-        f"{ours.mean():.3f} m against {theirs.mean():.3f} m; "
-        f"at most {tracks.max():.0f} tracks, never over {worst.max():.2f} m off"
+    scores = Accuracy(*np.array([accuracy(seed) for seed in SEEDS]).T)
+
+    def row(
+        name: str, ours: np.ndarray, theirs: np.ndarray, more: str = "", **target: float
+    ) -> Row:
+        figures = f"{ours.mean():.3f} m against {theirs.mean():.3f} m{more}"
+        return Row(name, figures, ours / theirs, **target)
+
+    more = (
+        f"; at most {scores.tracks.max():.0f} tracks, never over {scores.worst_m.max():.2f} m off"
     )
-    yield Row("GOSPA on `walkers` over Stone Soup's", figures, ours / theirs, at_most=1.1)
+    name = "GOSPA on `walkers` over Stone Soup's, both given velocities and SNR"
+    yield row(name, scores.ours, scores.theirs, more, at_most=1.1)
+    yield row("the same with our acceleration tuned too", scores.ours_tuned, scores.theirs)
+    yield row("both given x and y alone", scores.ours_xy, scores.theirs_xy)
+    yield row("only ours given velocities and SNR", scores.ours, scores.theirs_xy)

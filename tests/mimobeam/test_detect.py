@@ -100,7 +100,7 @@ def test_three_fluctuating_walkers_keep_their_tracks_as_two_cross_and_a_jammer_c
         ours += gospa(states[:, :2], np.c_[tracks["x_m"], tracks["y_m"]])
         theirs += gospa(states[:, :2], peer.update(peer.detections(seen, time_s), time_s))
     assert theirs / 40 < 1  # it tracks them too, so the comparison means something
-    assert ours <= 1.1 * theirs
+    assert ours <= 1.1 * theirs  # it is not tuned here, as it is in the benchmark
 
 
 def test_an_array_gives_the_point_that_was_put_in_and_is_left_alone():
