@@ -12,7 +12,7 @@ import scipy.fft
 import mimobeam
 from beamformer import MimoArray, Radar
 from benchmarks.harness import Row, cpu_each, interleaved, microseconds
-from dsp.directions import capon_spectrum, sample_covariance
+from dsp.spectra.directions import capon_spectrum, sample_covariance
 from mimobeam.support.runtime import one_blas_thread
 from sim import Simulator
 

@@ -15,7 +15,7 @@ import numpy as np
 from benchmarks.harness import MIMOBEAM, Row, free_address
 from dsp import Detections, Tracks, Update
 from mimobeam import Recording, load_scenario, steer
-from mimobeam.nodes.pipeline import Pipeline
+from mimobeam.nodes.pipeline.pipeline import Pipeline
 from sim import Simulator
 
 KILLS = 20

@@ -12,7 +12,7 @@ from benchmarks.trackers.scenes import PointModel, gospa, identities, states_alo
 from benchmarks.trackers.stone_soup import StoneSoupTracker
 from dsp.tracking import Tracker, TrackSettings
 from mimobeam.nodes.batch import Batch
-from mimobeam.nodes.batch_job import open_job
+from mimobeam.nodes.pipeline.job import open_job
 
 ROUNDS, SETTLING_FRAMES, PERIOD_S = 7, 8, 0.05
 TARGETS = 50

@@ -1,18 +1,18 @@
 """Pulses in; detections, tracks and beams out."""
 
+from dsp.beams.output import beamform, beampattern
+from dsp.beams.settings import Beam, DspSettings
 from dsp.detection import Detector, DetectSettings
-from dsp.directions import (
+from dsp.processor import Processor
+from dsp.results import Detections, Tracks, Update
+from dsp.spectra.directions import (
     bartlett_spectrum,
     capon_spectrum,
     count_sources,
     music_spectrum,
     sample_covariance,
 )
-from dsp.output import beamform, beampattern
-from dsp.processor import Processor
-from dsp.settings import Beam, DspSettings
 from dsp.tracking import Tracker, TrackSettings
-from dsp.update import Detections, Tracks, Update
 
 __all__ = [
     "Beam",

@@ -11,7 +11,7 @@ from beamformer.model.truth import Truth
 from beamformer.types import Cube
 from dsp.detection import Detector, DetectSettings
 from dsp.points import POINT_DTYPE
-from dsp.update import Detections
+from dsp.results import Detections
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,16 +13,16 @@ from beamformer import InputError, Method, MimoArray, Problem, Pulses, Radar, So
 from beamformer.model.radar import Timing
 from beamformer.model.truth import Truth
 from beamformer.types import Vector
-from dsp.beams import BeamState
+from dsp.beams.beam import BeamState
+from dsp.beams.following import Pointing
+from dsp.beams.settings import Beam, DspSettings
+from dsp.beams.solving import solve_beams
+from dsp.beams.window import Window
 from dsp.detection import DetectSettings
-from dsp.following import Pointing
+from dsp.detection.stage import Search
 from dsp.frames import FrameFinder
-from dsp.search import Search
-from dsp.settings import Beam, DspSettings
-from dsp.solving import solve_beams
+from dsp.results import Detections, Tracks, Update
 from dsp.tracking import Tracker, TrackSettings
-from dsp.update import Detections, Tracks, Update
-from dsp.window import Window
 from dsp.work import Work
 
 Event = list[Update] | Detections | Tracks

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from beamformer.types import Reals
+from dsp.detection.analysis import Stages
 from dsp.detection.reflectors import Reflectors
-from dsp.detection.stages import Stages
 from dsp.detection.training import DEAD
 
 _DEVIATIONS = 3.1  # noise goes this far once in a thousand times

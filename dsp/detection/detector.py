@@ -14,9 +14,9 @@ from dsp.detection.settings import FEWEST_CELLS, DetectSettings
 from dsp.points import POINT_DTYPE, Points
 
 if TYPE_CHECKING:
+    from dsp.detection.analysis import Stages
     from dsp.detection.doppler import Spectrum
     from dsp.detection.reflectors import Reflectors
-    from dsp.detection.stages import Stages
 
 
 class FrameResult(NamedTuple):
@@ -131,7 +131,7 @@ class Detector:
         return self._stages_of(spectrum) if spectrum.least else None
 
     def _stages_of(self, spectrum: "Spectrum", live: np.ndarray | None = None) -> "Stages":
-        from dsp.detection.stages import Stages
+        from dsp.detection.analysis import Stages
 
         return Stages(spectrum, self._points, self._elements, self.settings, live)
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from dsp.detection.analysis import Stages
 from dsp.detection.doppler import Map
 from dsp.detection.scan import CHUNK_SAMPLES
-from dsp.detection.stages import Stages
 
 _LOWEST = 1e-3  # of the floor
 

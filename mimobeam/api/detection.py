@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from beamformer import InputError
 from dsp.points import POINT_DTYPE, Points
 from mimobeam.nodes.batch import Batch
-from mimobeam.nodes.batch_job import open_job
+from mimobeam.nodes.pipeline.job import open_job
 from mimobeam.sources.loading import ScenarioLike
 
 

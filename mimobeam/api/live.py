@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from beamformer import InputError, Pulses
-from mimobeam.nodes.source import SourceNode
+from mimobeam.nodes.source.node import SourceNode
 from mimobeam.sources.feed import Feed
 from mimobeam.sources.loading import ScenarioLike, scenario_of
 from mimobeam.sources.user import UserSource

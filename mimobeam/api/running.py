@@ -8,9 +8,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from beamformer import InputError
-from mimobeam.nodes.lead_in import lead_in
-from mimobeam.nodes.pipeline import Pipeline, spare_threads
-from mimobeam.nodes.sign_watch import SignWatch
+from mimobeam.nodes.pipeline.lead_in import lead_in
+from mimobeam.nodes.pipeline.pipeline import Pipeline, spare_threads
+from mimobeam.nodes.pipeline.sign_watch import SignWatch
 from mimobeam.recording.header import is_recording
 from mimobeam.recording.reader import Recording
 from mimobeam.recording.result import Result, collect

@@ -7,7 +7,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-from dsp.update import Detections, Tracks, Update
+from dsp.results import Detections, Tracks, Update
 from mimobeam.wire import DEFAULT_PUBLISH_ADDRESS, topics
 from mimobeam.wire.network import Network
 from mimobeam.wire.subscriber import Subscriber

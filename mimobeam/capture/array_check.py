@@ -7,7 +7,7 @@ import numpy as np
 from beamformer import MimoArray
 from beamformer.model.geometry import LinearArray
 from beamformer.types import Cube, Matrix, Reals
-from dsp.survey import RangeDoppler, best_fit
+from dsp.spectra.survey import RangeDoppler, best_fit
 from mimobeam.capture.antennas import antennas
 from mimobeam.capture.front_end import FrontEnd
 from mimobeam.capture.layout_search import as_toml

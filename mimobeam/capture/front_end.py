@@ -8,7 +8,7 @@ import numpy as np
 
 from beamformer import InputError, MimoArray
 from beamformer.types import Cube, Reals, Tensor, Vector
-from dsp import frontend
+from dsp.frontend import compression as frontend
 from mimobeam.capture.antennas import antennas
 from mimobeam.capture.raw.layout import RawLayout
 from mimobeam.capture.replica import read_replica

@@ -15,8 +15,8 @@ import numpy as np
 
 from beamformer import InputError
 from beamformer.types import Reals, Tensor
-from dsp.directions import sample_covariance
-from dsp.frontend import taper
+from dsp.frontend.compression import taper
+from dsp.spectra.directions import sample_covariance
 from mimobeam.settings.capture import Capture
 
 _TRIAL_PULSES = 16

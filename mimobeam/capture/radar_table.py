@@ -6,7 +6,7 @@ import numpy as np
 
 from beamformer import InputError
 from beamformer.model.radar import Radar
-from dsp.frontend import range_sidelobes
+from dsp.frontend.compression import range_sidelobes
 from mimobeam.capture.front_end import FrontEnd
 from mimobeam.settings.capture import Capture
 from mimobeam.settings.text import Table

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from beamformer import InputError, MimoArray
 from beamformer.types import Tensor
-from dsp.settings import DspSettings
+from dsp.beams.settings import DspSettings
 from mimobeam.capture.antennas import Side, antennas
 from mimobeam.capture.capture_keys import completed
 from mimobeam.capture.chirp_check import chirp_warnings, overruled

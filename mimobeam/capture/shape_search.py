@@ -7,7 +7,7 @@ are tones that jump in phase where a chirp begins, and that repeat from pulse to
 import numpy as np
 
 from beamformer.types import Reals, Tensor
-from dsp.frontend import taper
+from dsp.frontend.compression import taper
 from mimobeam.capture.segment import PulseLayout
 from mimobeam.settings.capture import Capture
 

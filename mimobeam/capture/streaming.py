@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from beamformer import InputError, Pulses
 from beamformer.types import Tensor
-from dsp.frontend import clutter_sums, without_clutter
+from dsp.frontend.compression import clutter_sums, without_clutter
 from mimobeam.capture.diagnosis import diagnose
 from mimobeam.capture.reader import CaptureReader
 from mimobeam.capture.segment import Group, Read

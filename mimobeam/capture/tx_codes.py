@@ -6,7 +6,7 @@ import numpy as np
 
 from beamformer import InputError
 from beamformer.types import Reals
-from dsp.frontend import delayed
+from dsp.frontend.compression import delayed
 from mimobeam.capture.segment import Chirps
 
 

@@ -79,7 +79,7 @@ def replay(
     chain = _Chain(stop_on_signals(), record, force, publish, web, web_host, json, keys, insecure)
     with Supervisor() as nodes:
         from beamformer import InputError
-        from mimobeam.nodes.lead_in import lead_in
+        from mimobeam.nodes.pipeline.lead_in import lead_in
         from mimobeam.recording.reader import Recording
         from mimobeam.settings.adjusting import REPLAY_KEYS, adjusted
         from mimobeam.sources.recording import commands_to_repeat, span_of

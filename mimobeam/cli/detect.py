@@ -11,7 +11,7 @@ from mimobeam.cli import options as o
 
 if TYPE_CHECKING:
     from mimobeam.nodes.batch import Batch
-    from mimobeam.nodes.batch_job import Job
+    from mimobeam.nodes.pipeline.job import Job
 
 log = logging.getLogger("mimobeam")
 
@@ -51,7 +51,7 @@ def detect(
     """Find the targets in every frame, and write their points and tracks."""
     from beamformer import InputError
     from mimobeam.nodes.batch import Batch
-    from mimobeam.nodes.batch_workers import usual_workers
+    from mimobeam.nodes.pipeline.spans import usual_workers
     from mimobeam.recording.point_files import POINT_ENDINGS, TRACK_ENDINGS, check_table_path
     from mimobeam.support.files import check_apart
     from mimobeam.support.runtime import prepare_numba
@@ -80,7 +80,7 @@ def _job(
     source: str, config: Path | None, board: str | None, assignments: list[str] | None, tracks: bool
 ) -> "Job":
     from beamformer import InputError
-    from mimobeam.nodes.batch_job import open_job
+    from mimobeam.nodes.pipeline.job import open_job
 
     options = {"config": config and str(config.absolute()), "board": board}
     given = {f"capture.{key}": value for key, value in options.items() if value is not None}
@@ -102,8 +102,8 @@ def _files_read(job: "Job") -> list[Path]:
 def _write(job: "Job", batch: "Batch", out: Path, tracks: Path | None) -> None:
     """The files appear only if every frame was gone through, or a live capture was stopped."""
     from dsp.points import POINT_DTYPE, TRACK_DTYPE
-    from mimobeam.nodes.progress import progress
     from mimobeam.recording.point_files import table_writer
+    from mimobeam.support.progress import progress
 
     with ExitStack() as files:
         write_points = files.enter_context(table_writer(out, POINT_DTYPE))

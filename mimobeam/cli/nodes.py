@@ -26,7 +26,7 @@ def sim(
 ) -> None:
     """Serve a scenario's pulses to one DSP node."""
     stop = stop_on_signals()
-    from mimobeam.nodes.source import SourceNode
+    from mimobeam.nodes.source.node import SourceNode
     from mimobeam.sources.feed import open_feed
     from mimobeam.sources.loading import load_scenario
     from mimobeam.wire.network import Network
@@ -58,7 +58,7 @@ def dsp(
     """Process a source's pulses, with its settings, and publish the results."""
     stop = stop_on_signals()
     from mimobeam.monitor.terminal import print_summary
-    from mimobeam.nodes.dsp import DspNode, DspOptions
+    from mimobeam.nodes.dsp.node import DspNode, DspOptions
     from mimobeam.settings.adjusting import DSP_KEYS, check_adjustable
     from mimobeam.wire.network import Network
     from mimobeam.wire.publisher import Publisher

@@ -11,11 +11,11 @@ import numpy as np
 
 from beamformer import InputError
 from beamformer.types import Vector
-from dsp import calibration
-from dsp.beams import gate_of
-from dsp.calibration import Echo, channel_factors, plane_wave_fit
-from dsp.settings import Beam
-from dsp.survey import best_fit
+from dsp.beams.beam import gate_of
+from dsp.beams.settings import Beam
+from dsp.frontend import calibration
+from dsp.frontend.calibration import Echo, channel_factors, plane_wave_fit
+from dsp.spectra.survey import best_fit
 from mimobeam.capture import front_end
 from mimobeam.capture.array_check import CALIBRATE, LEAKAGE_GATES
 from mimobeam.capture.diagnosis import diagnose

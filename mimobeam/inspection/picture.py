@@ -14,8 +14,8 @@ from matplotlib.patheffects import withStroke
 
 from beamformer import MimoArray
 from beamformer.types import Matrix, Reals
-from dsp import directions
-from dsp.survey import RangeDoppler
+from dsp.spectra import directions
+from dsp.spectra.survey import RangeDoppler
 from mimobeam.inspection.excerpt import Excerpt
 from mimobeam.inspection.findings import Findings
 from mimobeam.inspection.returns import MOST_CHANNELS, Return

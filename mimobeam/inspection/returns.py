@@ -7,10 +7,10 @@ import numpy as np
 
 from beamformer import InputError, MimoArray
 from beamformer.types import Matrix, Reals, Snapshots, Vector
-from dsp.calibration import plane_wave_fit
 from dsp.detection import Detector, DetectSettings
-from dsp.directions import count_sources, music_spectrum, sample_covariance
-from dsp.survey import RangeDoppler
+from dsp.frontend.calibration import plane_wave_fit
+from dsp.spectra.directions import count_sources, music_spectrum, sample_covariance
+from dsp.spectra.survey import RangeDoppler
 from mimobeam.inspection.excerpt import Excerpt
 
 MOST_CHANNELS = 1024  # beyond this, a covariance's eigenvectors take longer than a look should

@@ -9,7 +9,7 @@ from mimobeam.capture.diagnosis import diagnose
 from mimobeam.capture.reader import CaptureReader
 from mimobeam.inspection import excerpt
 from mimobeam.inspection.findings import Findings
-from mimobeam.nodes.statistics import BeamStatistics
+from mimobeam.nodes.pipeline.statistics import BeamStatistics
 from mimobeam.recording import description
 from mimobeam.recording.reader import Recording
 from mimobeam.settings.scenario import Scenario

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.spectra import beampatterns
-from dsp.update import Detections, Tracks, Update
-from mimobeam.nodes.display_data import turn_phase
+from dsp.results import Detections, Tracks, Update
+from dsp.spectra.displays import beampatterns
+from mimobeam.nodes.dsp.display_data import turn_phase
 from mimobeam.recording import description
 from mimobeam.settings.scenario import Scenario
 from mimobeam.wire.displays import Display, DopplerSpectra, Maps, Spectrum, TruePositions

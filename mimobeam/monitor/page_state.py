@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
-from dsp.spectra import ANGLES_DEG
-from dsp.update import Detections, Tracks, Update
+from dsp.results import Detections, Tracks, Update
+from dsp.spectra.displays import ANGLES_DEG
 from mimobeam.monitor import page_settings
 from mimobeam.monitor.page_records import Record, Records, unpacked
 from mimobeam.monitor.run_state import RunState

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from beamformer import Problem, Pulses
-from dsp.update import Detections, Tracks, Update
-from dsp.window import Window
+from dsp.beams.window import Window
+from dsp.results import Detections, Tracks, Update
 from mimobeam.monitor import page_settings
 from mimobeam.monitor.page_state import SPECTRA, Cursor, PageState
-from mimobeam.nodes import display_data
-from mimobeam.nodes.statistics import BeamStatistics, SearchStatistics
+from mimobeam.nodes.dsp import display_data
+from mimobeam.nodes.pipeline.statistics import BeamStatistics, SearchStatistics
 from mimobeam.recording.reader import Recording
 from mimobeam.settings.steering import steered
 from mimobeam.support import formatting

@@ -4,8 +4,8 @@ import time
 from typing import Any, Literal
 
 from beamformer import InputError
-from dsp.settings import MAX_BEAMS
-from dsp.update import Detections, Tracks, Update
+from dsp.beams.settings import MAX_BEAMS
+from dsp.results import Detections, Tracks, Update
 from mimobeam.settings.scenario import Scenario
 from mimobeam.settings.validation import validated
 from mimobeam.wire.subscriber import Event

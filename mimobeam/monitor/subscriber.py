@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from dsp.update import Detections, Tracks, Update
+from dsp.results import Detections, Tracks, Update
 from mimobeam.monitor.run_state import RunState
 from mimobeam.monitor.terminal import display, print_summary
 from mimobeam.wire import topics

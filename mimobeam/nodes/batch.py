@@ -9,10 +9,10 @@ import numpy as np
 from dsp import Detections, Tracks
 from dsp.points import TRACK_DTYPE, Points, TrackRows
 from dsp.tracking import Tracker
-from mimobeam.nodes.batch_job import Job
-from mimobeam.nodes.batch_workers import search
-from mimobeam.nodes.sign_watch import SignWatch
-from mimobeam.nodes.statistics import SearchStatistics
+from mimobeam.nodes.pipeline.job import Job
+from mimobeam.nodes.pipeline.sign_watch import SignWatch
+from mimobeam.nodes.pipeline.spans import search
+from mimobeam.nodes.pipeline.statistics import SearchStatistics
 from mimobeam.support.errors import RunError
 from mimobeam.support.formatting import counted
 from mimobeam.support.runtime import one_blas_thread

@@ -32,7 +32,7 @@ class _Reporter(logging.Handler):
 
 
 def _source(stop: threading.Event) -> None:
-    from mimobeam.nodes.source import SourceNode
+    from mimobeam.nodes.source.node import SourceNode
     from mimobeam.settings.scenario import Scenario
     from mimobeam.sources.feed import open_feed
     from mimobeam.wire.network import Network
@@ -46,7 +46,7 @@ def _source(stop: threading.Event) -> None:
 
 
 def _dsp(stop: threading.Event) -> None:
-    from mimobeam.nodes.dsp import DspNode, DspOptions
+    from mimobeam.nodes.dsp.node import DspNode, DspOptions
     from mimobeam.recording.header import LeadIn
     from mimobeam.wire.control import Command
     from mimobeam.wire.network import Network

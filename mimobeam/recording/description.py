@@ -3,8 +3,8 @@
 import textwrap
 from collections.abc import Sequence
 
-from dsp.score import decibels
-from dsp.update import Update
+from dsp.beams.score import decibels
+from dsp.results import Update
 from mimobeam.settings.scenario import Scenario
 from mimobeam.support.errors import printable
 from mimobeam.support.formatting import counted, duration, level

@@ -11,7 +11,7 @@ from mcap.writer import MCAP0_MAGIC
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from beamformer import InputError
-from dsp.following import Pointing
+from dsp.beams.following import Pointing
 from dsp.processor import Memory
 from mimobeam import __version__
 from mimobeam.recording import FORMAT_VERSION, HEADER

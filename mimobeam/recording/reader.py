@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from beamformer import InputError, Pulses
-from dsp.update import Detections, Tracks, Update
+from dsp.results import Detections, Tracks, Update
 from mimobeam.recording import COMMAND, DETECTIONS, PULSES, SUMMARY, TRACKS, UPDATE
 from mimobeam.recording.header import Header, later_files, read_header, run_of
 from mimobeam.recording.mcap_reader import DamagedError, McapReader

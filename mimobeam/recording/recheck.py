@@ -9,8 +9,8 @@ import numpy as np
 from beamformer import InputError, Method, Radar, Solution, SolverError
 from beamformer.types import Reals, Weights
 from dsp import Beam, Processor, Tracks, Update
-from dsp.beams import BeamState
-from dsp.following import Pointing
+from dsp.beams.beam import BeamState
+from dsp.beams.following import Pointing
 from dsp.points import Points
 from mimobeam.recording.header import read_header
 from mimobeam.recording.reader import Recording

@@ -15,7 +15,7 @@ from mcap.records import Channel, Schema
 from pydantic import BaseModel
 
 from beamformer import Pulses
-from dsp.update import Tracks, Update
+from dsp.results import Tracks, Update
 from mimobeam.recording import (
     COMMAND,
     DETECTIONS,

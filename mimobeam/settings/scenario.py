@@ -18,8 +18,8 @@ from beamformer.model.block import MAX_PULSE_SAMPLES
 from beamformer.model.radar import Timing
 from beamformer.settings import Settings, added
 from dsp import DetectSettings, Processor, TrackSettings
-from dsp.beams import gate_of
-from dsp.settings import MAX_BEAMS, MAX_WINDOW_SAMPLES, Beam, DspSettings
+from dsp.beams.beam import gate_of
+from dsp.beams.settings import MAX_BEAMS, MAX_WINDOW_SAMPLES, Beam, DspSettings
 from mimobeam.settings.capture import Capture
 from mimobeam.settings.methods import build_method
 from mimobeam.settings.origin import Origin

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from beamformer import InputError
-from dsp.following import Pointing
-from dsp.settings import DspSettings
+from dsp.beams.following import Pointing
+from dsp.beams.settings import DspSettings
 from mimobeam.settings.adjusting import PROCESSING_KEYS, adjusted
 from mimobeam.settings.overrides import steps
 from mimobeam.settings.scenario import Scenario

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from beamformer import InputError, Radar
 from beamformer.model.plausibility import UNITS, check_positions, check_radar
-from dsp.settings import MAX_WINDOW
+from dsp.beams.settings import MAX_WINDOW
 from mimobeam.settings.adjusting import changed_table, finished, idle_keys, warn_of_dropped_keys
 from mimobeam.settings.beam_doubts import beam_doubts
 from mimobeam.settings.bundled import locate

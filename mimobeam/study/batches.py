@@ -5,11 +5,11 @@ from contextlib import ExitStack
 from itertools import starmap
 from typing import Any
 
-from mimobeam.nodes.cluster import open_cluster
-from mimobeam.nodes.progress import progress
+from mimobeam.nodes.workers.cluster import open_cluster
 from mimobeam.study.journal import Journal
 from mimobeam.study.plan import Plan
 from mimobeam.study.trials import run_trials
+from mimobeam.support.progress import progress
 from mimobeam.support.runtime import prepare_numba
 
 _AHEAD = 2000  # batches with the scheduler at once

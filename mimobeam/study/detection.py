@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from beamformer import InfeasibleError, InputError
-from dsp.evaluation import DetectionScore
+from dsp.detection.score import DetectionScore
 from dsp.frames import FrameAssembler, FrameFinder
 from mimobeam.settings.scenario import Scenario
 from mimobeam.study.theory import expected

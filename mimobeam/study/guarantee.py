@@ -8,8 +8,8 @@ from beamformer import Solution
 from beamformer.model.geometry import virtual
 from beamformer.model.truth import Truth
 from beamformer.types import Matrix, Reals, Vector
-from dsp.beams import BeamState
-from dsp.score import own_target
+from dsp.beams.beam import BeamState
+from dsp.beams.score import own_target
 from mimobeam.settings.scenario import Scenario
 from sim import Simulator
 from sim.mismatch import draw_errors, worst_gains

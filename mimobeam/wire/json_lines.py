@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 
-from dsp.update import Detections, Tracks, Update
+from dsp.results import Detections, Tracks, Update
 from mimobeam.wire.results import frame_fields, scalars
 from mimobeam.wire.schema import as_json
 from mimobeam.wire.topics import Summary

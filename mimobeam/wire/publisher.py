@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import zmq
 
-from dsp.update import Detections, Tracks, Update
+from dsp.results import Detections, Tracks, Update
 from mimobeam.wire import DEFAULT_PUBLISH_ADDRESS, results, topics
 from mimobeam.wire.addresses import is_local
 from mimobeam.wire.codec import pack

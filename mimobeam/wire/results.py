@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dsp.points import POINT_DTYPE, TRACK_DTYPE
-from dsp.update import Detections, Following, Tracks, Update
+from dsp.results import Detections, Following, Tracks, Update
 from mimobeam.wire import VERSION
 from mimobeam.wire.codec import MalformedError, pack, unpack_array
 from mimobeam.wire.link import Index

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import zmq
 
-from dsp.update import Detections, Tracks, Update
+from dsp.results import Detections, Tracks, Update
 from mimobeam.wire import topics
 from mimobeam.wire.codec import MalformedError, Rejects, unpack_versioned
 from mimobeam.wire.network import Network

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from beamformer import METHODS, LinearArray, MimoArray, Problem
-from dsp.training import strongest_doppler, target_free_problem
+from dsp.beams.training import strongest_doppler, target_free_problem
 from mimobeam import run_scenario
 from tests.support import gaussian
 

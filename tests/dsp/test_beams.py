@@ -10,7 +10,7 @@ import pytest
 from beamformer import METHODS, InputError, MimoArray, Pulses, Radar
 from beamformer.model.radar import Timing
 from dsp import Beam, Detections, DetectSettings, DspSettings, Processor, Tracks
-from dsp.following import Pointing, follow
+from dsp.beams.following import Pointing, follow
 from dsp.frames import FrameAssembler
 from mimobeam import load_scenario, run_scenario
 from sim import Simulator

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from beamformer.errors import InputError
-from dsp.directions import (
+from dsp.spectra.directions import (
     bartlett_spectrum,
     capon_spectrum,
     count_sources,

@@ -3,7 +3,7 @@ import pytest
 
 from beamformer import MimoArray, Radar
 from beamformer.model.truth import EmitterTruth, Truth
-from dsp.evaluation import DetectionScore
+from dsp.detection.score import DetectionScore
 from dsp.points import POINT_DTYPE
 
 RADAR = Radar(carrier_ghz=2.99792458, gates=100, gate_m=0.5, frame_pulses=50)  # λ = 0.1 m

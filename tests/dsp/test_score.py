@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from beamformer import Problem
-from dsp.score import Scorer
-from dsp.spectra import ANGLES_DEG, beampatterns, spatial_spectrum
+from dsp.beams.score import Scorer
+from dsp.spectra.displays import ANGLES_DEG, beampatterns, spatial_spectrum
 from sim import Scene, Simulator
 from tests.support import gaussian, sample_covariance
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from beamformer import METHODS, InputError, LinearArray, MimoArray, Problem, probability_bound
-from dsp.doppler_band import split_band
-from dsp.training import pointing_mismatch, strongest_doppler, target_free_problem
+from dsp.beams.doppler_band import split_band
+from dsp.beams.training import pointing_mismatch, strongest_doppler, target_free_problem
 from mimobeam import run_scenario
 from tests.support import gaussian
 

@@ -20,10 +20,10 @@ from benchmarks.workers import cluster
 from dsp.points import POINT_DTYPE, TRACK_DTYPE
 from dsp.tracking import Tracker
 from mimobeam.cli.app import invoke
-from mimobeam.nodes import batch_workers
 from mimobeam.nodes.batch import Batch
-from mimobeam.nodes.batch_job import open_job
-from mimobeam.nodes.batch_process import WorkerProcess
+from mimobeam.nodes.pipeline import spans as batch_workers
+from mimobeam.nodes.pipeline.job import open_job
+from mimobeam.nodes.workers.process import WorkerProcess
 from mimobeam.recording.writer import Recorder
 from mimobeam.sources.feed import open_feed
 from mimobeam.support.errors import RunError

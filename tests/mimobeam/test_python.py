@@ -15,7 +15,7 @@ import mimobeam
 from beamformer import InputError, Pulses
 from dsp import Detections, Tracks, Update
 from mimobeam import run_scenario, serve, subscribe
-from mimobeam.nodes.dsp import DspNode, DspOptions
+from mimobeam.nodes.dsp.node import DspNode, DspOptions
 from mimobeam.wire import topics
 from mimobeam.wire.network import Network
 from mimobeam.wire.publisher import Publisher

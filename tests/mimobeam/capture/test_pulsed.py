@@ -12,7 +12,7 @@ import mimobeam
 from beamformer import InputError, Pulses
 from mimobeam.inspection import inspect
 from mimobeam.monitor.page_records import Records, unpacked
-from mimobeam.nodes.display_data import BeamSample, doppler_of, maps_of
+from mimobeam.nodes.dsp.display_data import BeamSample, doppler_of, maps_of
 from tests.fuzzing import edited_bytes
 from tests.mimobeam.capture.layouts import assert_same, cube_of, resolved
 from tests.support import gaussian, scenario_file, succeed

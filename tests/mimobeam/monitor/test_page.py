@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from beamformer import METHODS
-from dsp.spectra import ANGLES_DEG
+from dsp.spectra.displays import ANGLES_DEG
 from mimobeam import Recording, run_scenario
 from mimobeam.monitor.report import render_report
 from tests.support import RADAR, free_address, scenario_file, sets, succeed, until

@@ -1,6 +1,6 @@
 import pytest
 
-from dsp.following import Pointing
+from dsp.beams.following import Pointing
 from mimobeam import run_scenario, subscribe
 from mimobeam.monitor.page_settings import controls, difference
 from mimobeam.monitor.page_state import POINTS, Cursor, PageState

@@ -9,9 +9,9 @@ import pytest
 from playwright.sync_api import expect
 
 from beamformer import InputError
-from dsp.following import Pointing
+from dsp.beams.following import Pointing
 from dsp.points import POINT_DTYPE, TRACK_DTYPE
-from dsp.update import Detections, Tracks
+from dsp.results import Detections, Tracks
 from mimobeam.monitor.server import WebMonitor
 from mimobeam.settings.steering import spelt_out, steered
 from mimobeam.sources.loading import scenario_of

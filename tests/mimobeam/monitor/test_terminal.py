@@ -13,9 +13,9 @@ from mimobeam.monitor.live_view import live_view
 from mimobeam.monitor.run_state import RunState
 from mimobeam.monitor.subscriber import show_runs
 from mimobeam.monitor.terminal import display, summary_text
-from mimobeam.nodes.dsp import DspNode, DspOptions
-from mimobeam.nodes.source import SourceNode
-from mimobeam.nodes.statistics import SearchStatistics, summarise
+from mimobeam.nodes.dsp.node import DspNode, DspOptions
+from mimobeam.nodes.pipeline.statistics import SearchStatistics, summarise
+from mimobeam.nodes.source.node import SourceNode
 from mimobeam.recording import description
 from mimobeam.sources.feed import open_feed
 from mimobeam.sources.loading import scenario_of

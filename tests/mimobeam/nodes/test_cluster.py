@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from beamformer import InputError
-from mimobeam.nodes.cluster import open_cluster
+from mimobeam.nodes.workers.cluster import open_cluster
 from mimobeam.settings.overrides import parse_overrides
 from mimobeam.support.errors import RunError
 from tests.support import free_address

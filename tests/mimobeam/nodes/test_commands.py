@@ -7,10 +7,10 @@ import pytest
 
 from beamformer import Pulses
 from mimobeam import Recording, load_scenario, run_scenario
-from mimobeam.nodes.lead_in import lead_in
-from mimobeam.nodes.pipeline import Pipeline
-from mimobeam.nodes.session import Session
-from mimobeam.nodes.steering import Steering
+from mimobeam.nodes.dsp.session import Session
+from mimobeam.nodes.dsp.steering import Steering
+from mimobeam.nodes.pipeline.lead_in import lead_in
+from mimobeam.nodes.pipeline.pipeline import Pipeline
 from mimobeam.recording.destination import Destination
 from mimobeam.recording.result import collect
 from mimobeam.sources.feed import open_feed

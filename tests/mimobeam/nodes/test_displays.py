@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from beamformer import Pulses
-from dsp.spectra import ANGLES_DEG, beampatterns, doppler_spectra
+from dsp.spectra.displays import ANGLES_DEG, beampatterns, doppler_spectra
 from mimobeam.monitor.page_state import Cursor, PageState
-from mimobeam.nodes.display_data import RecentPulses, maps_of
-from mimobeam.nodes.displays import Displays
+from mimobeam.nodes.dsp.display_data import RecentPulses, maps_of
+from mimobeam.nodes.dsp.displays import Displays
 from mimobeam.sources.feed import open_feed
 from mimobeam.sources.loading import scenario_of
 from mimobeam.wire import displays, topics

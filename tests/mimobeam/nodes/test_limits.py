@@ -10,12 +10,13 @@ import pytest
 
 from beamformer import InputError
 from beamformer.methods.classical import Conventional
-from dsp import DspSettings, covariance
-from dsp.window import Window
+from dsp import DspSettings
+from dsp.beams import covariance
+from dsp.beams.window import Window
 from mimobeam import run_scenario
-from mimobeam.nodes import long_steps
-from mimobeam.nodes.dsp import DspNode, DspOptions
-from mimobeam.nodes.statistics import summarise
+from mimobeam.nodes.dsp import long_steps
+from mimobeam.nodes.dsp.node import DspNode, DspOptions
+from mimobeam.nodes.pipeline.statistics import summarise
 from mimobeam.wire.network import Network
 from mimobeam.wire.publisher import Publisher
 from mimobeam.wire.receiver import Receiver

@@ -7,9 +7,9 @@ import pytest
 import zmq
 
 from beamformer import InputError
-from dsp.following import Pointing
+from dsp.beams.following import Pointing
 from mimobeam import Recording, load_scenario, run_scenario, steer
-from mimobeam.nodes.steering import BURST, Steering
+from mimobeam.nodes.dsp.steering import BURST, Steering
 from mimobeam.settings.steering import spelt_out, steered
 from mimobeam.wire.codec import unpack_versioned
 from mimobeam.wire.control import Reply, Request, reply_topic

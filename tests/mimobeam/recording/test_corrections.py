@@ -14,7 +14,7 @@ from mcap.writer import Writer
 from beamformer import METHODS, Pulses
 from dsp import Detector, Tracker
 from mimobeam import Recording, load_scenario
-from mimobeam.nodes.pipeline import Pipeline
+from mimobeam.nodes.pipeline.pipeline import Pipeline
 from mimobeam.recording import revisions
 from mimobeam.recording.environment import environment
 from mimobeam.recording.verify import Verifier

@@ -10,12 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dsp import Detections
+from dsp.beams.score import Scorer
 from dsp.points import POINT_DTYPE
-from dsp.score import Scorer
 from mimobeam import load_scenario, run_scenario, subscribe
 from mimobeam.monitor.page_state import Cursor, PageState
-from mimobeam.nodes.checkpoint import Checkpoint
-from mimobeam.nodes.statistics import BeamStatistics
+from mimobeam.nodes.dsp.checkpoint import Checkpoint
+from mimobeam.nodes.pipeline.statistics import BeamStatistics
 from mimobeam.wire import link, results, topics
 from mimobeam.wire.codec import MalformedError, pack, unpack_versioned
 from mimobeam.wire.truth import TruthCodec

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from beamformer import InputError
 from mimobeam import __version__
 from mimobeam.nodes.cluster_workers import LocalWorkers, silence_dask
-from mimobeam.nodes.pipeline import cores
+from mimobeam.nodes.pipeline.pipeline import cores
 from mimobeam.support.errors import RunError, explain
 
 if TYPE_CHECKING:

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from itertools import accumulate
 
 from beamformer.model.truth import Truth
-from dsp.evaluation import DetectionScore
-from dsp.score import decibels
-from dsp.update import Detections, Tracks, Update
+from dsp.beams.score import decibels
+from dsp.detection.score import DetectionScore
+from dsp.results import Detections, Tracks, Update
 from mimobeam.settings.scenario import Scenario
 from mimobeam.wire.topics import DetectionSummary, MethodSummary
 

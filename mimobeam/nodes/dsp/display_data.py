@@ -13,8 +13,8 @@ from beamformer import MimoArray, Problem, Pulses, Radar
 from beamformer.model.truth import Truth
 from beamformer.types import Reals, Snapshots, Vector
 from dsp.detection import Detector, DetectSettings
-from dsp.spectra import doppler_spectra, spatial_spectrum
-from dsp.update import Update
+from dsp.results import Update
+from dsp.spectra.displays import doppler_spectra, spatial_spectrum
 from mimobeam.settings.scenario import Scenario
 from mimobeam.wire.displays import (
     MAX_DOPPLER_LINES,

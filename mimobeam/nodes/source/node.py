@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 
-from mimobeam.nodes.prefetch import Prefetcher
+from mimobeam.nodes.source.prefetch import Prefetcher
 from mimobeam.sources.feed import Feed
 from mimobeam.support.errors import explain
 from mimobeam.support.runtime import prepare_numba

@@ -7,7 +7,7 @@ import numpy as np
 
 from beamformer import MimoArray
 from beamformer.types import Complex, Cube, Reals, Vector
-from dsp.frontend import taper
+from dsp.frontend.compression import taper
 
 _STEPS_IN_A_BEAM = 4
 _MOST_STEPS = 256  # to either side, however long the array

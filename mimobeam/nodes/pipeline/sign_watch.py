@@ -2,8 +2,8 @@
 
 import logging
 
-from dsp.doppler_sign import DopplerSignVote
-from dsp.update import Detections
+from dsp.detection.doppler_sign import DopplerSignVote
+from dsp.results import Detections
 from mimobeam.settings.scenario import Scenario
 
 log = logging.getLogger("mimobeam")

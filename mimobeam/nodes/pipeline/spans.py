@@ -11,9 +11,9 @@ from typing import Any
 
 from beamformer import InputError
 from dsp.frames import Frame
-from mimobeam.nodes.batch_job import Job, Searched
-from mimobeam.nodes.batch_process import WorkerProcess
-from mimobeam.nodes.pipeline import cores
+from mimobeam.nodes.pipeline.job import Job, Searched
+from mimobeam.nodes.pipeline.pipeline import cores
+from mimobeam.nodes.workers.process import WorkerProcess
 from mimobeam.sources.feed import open_feed
 from mimobeam.support.runtime import one_blas_thread
 
@@ -128,7 +128,7 @@ def _start_threads(pool: ThreadPoolExecutor, count: int) -> None:
 
 
 def _on_cluster(job: Job, scheduler: str) -> Iterator[Searched]:
-    from mimobeam.nodes.cluster import open_cluster
+    from mimobeam.nodes.workers.cluster import open_cluster
 
     if job.live:
         raise InputError(

@@ -10,11 +10,11 @@ from beamformer import InputError, MimoArray, Problem, Radar, Solution, SolverEr
 from beamformer.model.geometry import virtual
 from beamformer.model.truth import Truth
 from beamformer.types import Snapshots, Vector
-from dsp.following import Pointing, follow
-from dsp.score import Scorer, own_target
-from dsp.settings import Beam, DspSettings
-from dsp.training import pointing_mismatch, strongest_doppler, target_free_problem
-from dsp.window import Window
+from dsp.beams.following import Pointing, follow
+from dsp.beams.score import Scorer, own_target
+from dsp.beams.settings import Beam, DspSettings
+from dsp.beams.training import pointing_mismatch, strongest_doppler, target_free_problem
+from dsp.beams.window import Window
 
 if TYPE_CHECKING:
     from dsp.tracking import TrackEstimate

@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from beamformer.types import Complex, Matrix, Reals, Snapshots, Tensor, Vector
-from dsp.doppler_band import coherent_intervals
+from dsp.beams.doppler_band import coherent_intervals
 
 _PADDING = 2  # with a Hann window, a parabola then finds a peak to 0.003 of a line
 _LINES_PER_CHANNEL = 4  # with fewer, only the receive side is whitened

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from beamformer import Method, Problem, Solution
-from dsp.beams import BeamState
+from dsp.beams.beam import BeamState
 
 _THREADED_CHANNELS = 128  # under this, a solve is over before another thread has woken
 

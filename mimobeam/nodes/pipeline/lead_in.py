@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import takewhile
 
 from dsp import Detections
-from mimobeam.nodes.pipeline import Pipeline
+from mimobeam.nodes.pipeline.pipeline import Pipeline
 from mimobeam.recording.header import LeadIn, read_header
 from mimobeam.recording.reader import Recording
 from mimobeam.settings.scenario import Scenario

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from beamformer import Radar
-from dsp.update import Following
+from dsp.results import Following
 
 if TYPE_CHECKING:
     from dsp.tracking import TrackEstimate

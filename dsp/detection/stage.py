@@ -6,8 +6,8 @@ from concurrent.futures import Executor, Future
 from beamformer import Pulses
 from beamformer.model.radar import Timing
 from dsp.frames import Frame, FrameAssembler, FrameFinder
+from dsp.results import Detections, Tracks
 from dsp.tracking import Tracker
-from dsp.update import Detections, Tracks
 
 
 class Search:

@@ -9,8 +9,8 @@ from beamformer import InputError, LinearArray, Problem
 from beamformer.mismatch import ARRAY_ERROR_VARIANCE
 from beamformer.model.geometry import virtual
 from beamformer.types import Complex, Cube, Matrix, Reals, Vector
-from dsp.doppler_band import split_band
-from dsp.doppler_search import strongest_doppler
+from dsp.beams.doppler_band import split_band
+from dsp.beams.doppler_search import strongest_doppler
 
 __all__ = ["pointing_mismatch", "strongest_doppler", "target_free_problem"]
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from beamformer import Pulses
 from dsp.processor import Processor
-from dsp.update import Update
-from mimobeam.nodes import display_data
+from dsp.results import Update
+from mimobeam.nodes.dsp import display_data
 from mimobeam.settings.scenario import Scenario
 from mimobeam.wire.displays import (
     DOPPLER,

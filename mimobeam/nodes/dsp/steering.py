@@ -5,8 +5,8 @@ import time
 from collections import deque
 
 from beamformer import InputError
-from mimobeam.nodes.session import Session
-from mimobeam.nodes.warm_up import warm_up_methods
+from mimobeam.nodes.dsp.session import Session
+from mimobeam.nodes.dsp.warm_up import warm_up_methods
 from mimobeam.settings.beam_doubts import beam_doubts
 from mimobeam.settings.overrides import steps
 from mimobeam.settings.steering import spelt_out, steered

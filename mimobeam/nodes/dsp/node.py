@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from beamformer import InputError
-from mimobeam.nodes.pipeline import spare_threads
-from mimobeam.nodes.session import Listener, Session
-from mimobeam.nodes.steering import Steering
+from mimobeam.nodes.dsp.session import Listener, Session
+from mimobeam.nodes.dsp.steering import Steering
+from mimobeam.nodes.pipeline.pipeline import spare_threads
 from mimobeam.recording.header import LeadIn
 from mimobeam.settings.adjusting import DSP_KEYS, adjusted
 from mimobeam.settings.scenario import Scenario

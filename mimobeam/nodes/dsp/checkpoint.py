@@ -5,10 +5,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field
 
-from dsp.following import Pointing
+from dsp.beams.following import Pointing
 from dsp.processor import Memory
-from dsp.update import Following
-from mimobeam.nodes.statistics import BeamStatistics, MethodTotals, SearchStatistics
+from dsp.results import Following
+from mimobeam.nodes.pipeline.statistics import BeamStatistics, MethodTotals, SearchStatistics
 from mimobeam.support.errors import RunError
 from mimobeam.wire.codec import MalformedError, pack, unpack, unpack_array
 from mimobeam.wire.control import Command

@@ -3,8 +3,8 @@
 import logging
 from collections.abc import Sequence
 
-from dsp.update import Detections, Tracks, Update
-from mimobeam.nodes.sign_watch import SignWatch
+from dsp.results import Detections, Tracks, Update
+from mimobeam.nodes.pipeline.sign_watch import SignWatch
 from mimobeam.settings.scenario import Scenario
 from mimobeam.wire.topics import Summary
 

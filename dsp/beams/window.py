@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from beamformer.problem import Problem, unchecked_problem
 from beamformer.types import Cube, Matrix, Snapshots, Vector
-from dsp.covariance import ExponentialCovariance, SlidingCovariance, usable
-from dsp.history import History
-from dsp.settings import DspSettings
+from dsp.beams.covariance import ExponentialCovariance, SlidingCovariance, usable
+from dsp.beams.history import History
+from dsp.beams.settings import DspSettings
 
 _ABSORB_EVERY = 1024  # bounds what an exponential window holds between distant updates
 

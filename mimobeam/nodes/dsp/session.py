@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Protocol
 from beamformer import InputError, Pulses
 from dsp import Detections, Tracks, Update
 from dsp.processor import Step
-from mimobeam.nodes.checkpoint import Checkpoint
-from mimobeam.nodes.commit_log import CommitLog
-from mimobeam.nodes.displays import Displays
-from mimobeam.nodes.health import Health
-from mimobeam.nodes.long_steps import in_background, may_be_long
-from mimobeam.nodes.notices import Notices
-from mimobeam.nodes.pipeline import Pipeline
-from mimobeam.nodes.statistics import BeamStatistics, SearchStatistics
-from mimobeam.nodes.warm_up import solver_compiled_beside, warm_up_methods, warm_up_stages
+from mimobeam.nodes.dsp.checkpoint import Checkpoint
+from mimobeam.nodes.dsp.commit_log import CommitLog
+from mimobeam.nodes.dsp.displays import Displays
+from mimobeam.nodes.dsp.health import Health
+from mimobeam.nodes.dsp.long_steps import in_background, may_be_long
+from mimobeam.nodes.dsp.warm_up import solver_compiled_beside, warm_up_methods, warm_up_stages
+from mimobeam.nodes.pipeline.notices import Notices
+from mimobeam.nodes.pipeline.pipeline import Pipeline
+from mimobeam.nodes.pipeline.statistics import BeamStatistics, SearchStatistics
 from mimobeam.recording.header import LeadIn
 from mimobeam.settings.adjusting import PROCESSING_KEYS
 from mimobeam.settings.scenario import Scenario

@@ -1,0 +1,1 @@
+"""Beamforming: the sliding covariance, the training data, the solve and its SINR."""

@@ -1,0 +1,1 @@
+"""From ADC samples to range gates."""

@@ -1,0 +1,1 @@
+"""Power against angle and Doppler, for people to look at."""

@@ -1,0 +1,1 @@
+"""The DSP node: a pipeline between two sockets, with its recording and its checkpoints."""

@@ -1,0 +1,1 @@
+"""From a source through the stages: what every command and script runs."""

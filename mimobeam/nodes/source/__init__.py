@@ -1,0 +1,1 @@
+"""The source node, which paces pulses onto the link."""

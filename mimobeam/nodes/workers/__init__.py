@@ -1,0 +1,1 @@
+"""Executors on which frames are searched and trials run: threads, processes or Dask."""
