@@ -20,6 +20,7 @@ nav: # a page that is missing here is added at the end
       - live.md
       - studies.md
       - python.md
+      - plugins.md
       - matlab.md
   - How it works:
       - method.md

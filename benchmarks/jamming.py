@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-from dsp.evaluation import DetectionScore
 
 import mimobeam
 from benchmarks.harness import Row
 from dsp import Detector
+from dsp.detection.score import DetectionScore
 from mimobeam.support.runtime import one_blas_thread
 from sim import Simulator
 

@@ -15,8 +15,9 @@ import numpy as np
 from benchmarks.harness import MIMOBEAM, Row, free_address
 from dsp import Detections, Tracks, Update
 from mimobeam import Recording, load_scenario, steer
-from mimobeam.nodes.pipeline.pipeline import Pipeline
-from sim import Simulator
+from mimobeam.nodes.pipeline.job import Job
+from mimobeam.nodes.pipeline.running import run_job
+from mimobeam.nodes.pipeline.tally import Tally
 
 KILLS = 20
 RUNS = {"one gate": ("paper", 10_000_000), "cubes, tracks and commands": ("radar", 4000 * 64)}
@@ -76,7 +77,7 @@ def measure() -> Iterator[Row]:
             recording = Recording(Path(folder) / "soak.mcap")
             pulses = sum(map(len, recording.blocks()))  # a gap would raise
             commands = list(recording.commands())
-            undisturbed = Pipeline(scenario, commands=commands).run(Simulator(scenario))
+            undisturbed = run_job(Job(scenario, commands=commands), None, Tally(scenario))
             pairs = zip_longest(contents(recording.events()), contents(undisturbed))
             same = [new == old for new, old in pairs]
         recorded = [min(pulses, summary["pulses"]) / length]

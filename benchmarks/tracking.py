@@ -11,8 +11,9 @@ from benchmarks.harness import Row, interleaved, microseconds
 from benchmarks.trackers.scenes import PointModel, gospa, identities, states_along
 from benchmarks.trackers.stone_soup import StoneSoupTracker
 from dsp.tracking import Tracker, TrackSettings
-from mimobeam.nodes.batch import Batch
-from mimobeam.nodes.pipeline.job import open_job
+from mimobeam.nodes.pipeline.job import open_search
+from mimobeam.nodes.pipeline.running import run_search
+from mimobeam.nodes.pipeline.tally import Tally
 
 ROUNDS, SETTLING_FRAMES, PERIOD_S = 7, 8, 0.05
 TARGETS = 50
@@ -70,12 +71,13 @@ class Accuracy(NamedTuple):
 
 def accuracy(seed: int) -> Accuracy:
     """Ours has its defaults. Stone Soup's has the true errors, and the seed's best settings."""
-    job = open_job("walkers", {"seed": seed})
-    scenario, batch = job.scenario, Batch(job)
-    found, rows = zip(*batch, strict=True)
+    job = open_search("walkers", {"seed": seed})
+    scenario, tally = job.scenario, Tally(job.scenario)
+    results = list(run_search(job, 1, None, tally))
+    found, rows = [each.points for each in results[::2]], [each.rows for each in results[1::2]]
     times = np.array([scenario.timing.frame_time_s(frame) for frame in range(len(found))])
     paths = [[(p.time_s, p.x_m, p.y_m) for p in target.path] for target in scenario.targets]
-    truth, score = states_along(paths, times), batch.statistics.summary()
+    truth, score = states_along(paths, times), tally.search.summary()
     usual_noise = np.mean(10 ** (-np.concatenate(found)["snr_db"] / 10))
 
     def mean_gospa(update: Callable[[np.ndarray, float], np.ndarray]) -> float:
@@ -84,7 +86,8 @@ def accuracy(seed: int) -> Accuracy:
 
     def ours(columns: list[str], acceleration_m_s2: float | None = None) -> float:
         settings = TrackSettings(acceleration_m_s2=acceleration_m_s2)
-        tracker = Tracker(settings, radar=job.radar, array=scenario.array, prf_hz=job.prf_hz)
+        radar = {"radar": scenario.radar, "array": scenario.array, "prf_hz": scenario.prf_hz}
+        tracker = Tracker(settings, **radar)
 
         def update(points: np.ndarray, time_s: float) -> np.ndarray:
             tracks = tracker.update(points[columns], time_s)

@@ -2,7 +2,7 @@
 
 from dsp.beams.output import beamform, beampattern
 from dsp.beams.settings import Beam, DspSettings
-from dsp.detection import Detector, DetectSettings
+from dsp.detection import Detector, DetectSettings, FrameDetector
 from dsp.processor import Processor
 from dsp.results import Detections, Tracks, Update
 from dsp.spectra.directions import (
@@ -12,7 +12,7 @@ from dsp.spectra.directions import (
     music_spectrum,
     sample_covariance,
 )
-from dsp.tracking import Tracker, TrackSettings
+from dsp.tracking import PointTracker, Tracker, TrackSettings
 
 __all__ = [
     "Beam",
@@ -20,6 +20,8 @@ __all__ = [
     "Detections",
     "Detector",
     "DspSettings",
+    "FrameDetector",
+    "PointTracker",
     "Processor",
     "TrackSettings",
     "Tracker",

@@ -1,17 +1,13 @@
-"""From blocks of any size to whole frames, and from a frame to its detections."""
+"""From blocks of any size to whole frames."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from beamformer import InputError, MimoArray, Pulses, Radar
+from beamformer import Pulses
 from beamformer.model.radar import Timing
 from beamformer.model.truth import Truth
 from beamformer.types import Cube
-from dsp.detection import Detector, DetectSettings
-from dsp.points import POINT_DTYPE
-from dsp.results import Detections
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,31 +55,3 @@ class FrameAssembler:
         if missing := length - sum(map(len, parts)):
             return Frame(*where, None, None, f"{missing} of its {length} pulses were lost")
         return Frame(*where, parts[0] if len(parts) == 1 else np.concatenate(parts), truth)
-
-
-class FrameFinder:
-    """A `Detector` for a stream: a frame that cannot be searched is flagged, and it goes on.
-
-    With a `prf_hz` of NaN, the points' times and Dopplers are unknown too.
-    """
-
-    def __init__(
-        self, array: MimoArray, radar: Radar, prf_hz: float, settings: DetectSettings
-    ) -> None:
-        self.settings = settings
-        self.detector = Detector(array, radar, prf_hz, settings)
-        self._timed = not math.isnan(prf_hz)
-
-    def find(self, frame: Frame) -> Detections:
-        """The frame's points. Several threads may call this at once."""
-        where, fault = (frame.number, frame.stop, frame.time_s), frame.fault
-        if frame.cube is not None:
-            try:
-                time_s = frame.time_s if self._timed else math.nan
-                found = self.detector.detect(frame.cube, frame.number, time_s)
-            except (InputError, np.linalg.LinAlgError) as error:
-                fault = str(error)
-            else:
-                jammers_deg = np.asarray(found.jammers_deg, dtype=float)
-                return Detections(*where, found.points, jammers_deg, note=found.note)
-        return Detections(*where, np.empty(0, POINT_DTYPE), np.empty(0), fault)

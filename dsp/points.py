@@ -4,10 +4,15 @@ What cannot be known is NaN: metres without the gates' spacing, velocities witho
 elevation on a line array.
 """
 
+import math
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from beamformer import InputError, Radar
+from beamformer.types import Reals
 
 POINT_DTYPE = np.dtype(
     [
@@ -39,3 +44,44 @@ TRACK_DTYPE = np.dtype(
 
 Points = Annotated[NDArray[Any], "points of POINT_DTYPE"]
 TrackRows = Annotated[NDArray[Any], "rows of TRACK_DTYPE"]
+
+
+def make_points(
+    radar: Radar,
+    gate: Reals,
+    doppler_hz: Reals,
+    angle_deg: Reals,
+    elevation_deg: Reals | float = math.nan,
+    snr_db: Reals | float = math.nan,
+) -> Points:
+    """Points from what a detector measures, each (points,). Their frame and time are 0.
+
+    x = r·cos(el)·sin(az), y = r·cos(el)·cos(az) and z = r·sin(el). Without an elevation, x and y
+    take it as 0.
+    """
+    points = np.zeros(len(gate), POINT_DTYPE)
+    range_m = np.maximum(radar.range_at(gate), 0)
+    azimuth, elevation = np.radians(angle_deg), np.radians(elevation_deg)
+    ground_m = range_m * np.cos(np.where(np.isnan(elevation), 0, elevation))
+    points["gate"], points["range_m"], points["snr_db"] = gate, range_m, snr_db
+    points["doppler_hz"], points["velocity_m_s"] = doppler_hz, doppler_hz * radar.m_s_per_hz
+    points["angle_deg"], points["elevation_deg"] = angle_deg, elevation_deg
+    points["x_m"], points["y_m"] = ground_m * np.sin(azimuth), ground_m * np.cos(azimuth)
+    points["z_m"] = range_m * np.sin(elevation)
+    return points
+
+
+def columns_of(
+    given: Any, needed: Sequence[str], optional: Sequence[str], maker: str
+) -> dict[str, Reals]:
+    """The columns that a user's stage gave as a mapping or a structured array, checked."""
+    names = given.dtype.names if isinstance(given, np.ndarray) else getattr(given, "keys", tuple)()
+    if not set(needed) <= set(names or ()) <= {*needed, *optional}:
+        raise InputError(
+            f"the {maker} should give the columns {', '.join(needed)}, and may add "
+            f"{', '.join(optional)}; it gave {', '.join(map(str, names or [type(given).__name__]))}"
+        )
+    columns = {name: np.asarray(given[name], float) for name in names or ()}
+    if len(shapes := {column.shape for column in columns.values()}) > 1 or len(min(shapes)) != 1:
+        raise InputError(f"the {maker}'s columns should be lists of one length, not {shapes}")
+    return columns

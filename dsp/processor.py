@@ -1,9 +1,9 @@
-"""The one processor behind live runs, replays, captures and studies."""
+"""The chain of stages behind live runs, replays, captures and studies."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +16,13 @@ from beamformer.types import Vector
 from dsp.beams.beam import BeamState
 from dsp.beams.following import Pointing
 from dsp.beams.settings import Beam, DspSettings
-from dsp.beams.solving import solve_beams
+from dsp.beams.stage import BeamStage
 from dsp.beams.window import Window
-from dsp.detection import DetectSettings
-from dsp.detection.stage import Search
-from dsp.frames import FrameFinder
+from dsp.detection import Detector, DetectSettings, FrameDetector
+from dsp.detection.stage import DetectionStage, FrameSearch
 from dsp.results import Detections, Tracks, Update
-from dsp.tracking import Tracker, TrackSettings
+from dsp.tracking import PointTracker, Tracker, TrackSettings
+from dsp.tracking.stage import TrackingStage
 from dsp.work import Work
 
 Event = list[Update] | Detections | Tracks
@@ -38,7 +38,7 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Memory:
-    """All that a successor needs besides the pulses, to go on bit for bit."""
+    """All that a restarted processor needs besides the pulses, to go on bit for bit."""
 
     seq: int
     good_weights: list[dict[str, Vector]]  # by beam, then method
@@ -48,7 +48,7 @@ class Memory:
 
 
 class Processor:
-    """Takes consecutive pulses; finds and tracks targets, and re-solves each beam on schedule.
+    """Takes consecutive pulses through three stages: detection, tracking and beamforming.
 
     Results are a function of the samples and the settings, however the pulses are grouped.
 
@@ -61,9 +61,9 @@ class Processor:
         done: Results up to this pulse are skipped.
         radar: Gates and frames. Without it, pulses have one gate.
         beams: By default one, in gate 0 and towards `settings.look_deg`.
-        detect: Search each frame for targets. It needs `radar`.
-        track: Track what is found. It needs `detect`.
-        executor: Threads over which to spread frames, and the beams of large arrays.
+        detect: Any `FrameDetector`, or the settings of ours. It needs `radar`.
+        track: Any `PointTracker`, or the settings of ours. It needs `detect`.
+        executor: Where frames are searched. Threads also share the beams of a large array.
         prf_known: False if `prf_hz` is only assumed, so that no Doppler is reported in hertz.
 
     Example:
@@ -85,8 +85,8 @@ class Processor:
         done: int = 0,
         radar: Radar | None = None,
         beams: Sequence[Beam] | None = None,
-        detect: DetectSettings | None = None,
-        track: TrackSettings | None = None,
+        detect: FrameDetector | DetectSettings | None = None,
+        track: PointTracker | TrackSettings | None = None,
         executor: Executor | None = None,
         prf_known: bool = True,
     ) -> None:
@@ -95,45 +95,19 @@ class Processor:
             raise InputError("detection needs radar, and tracking needs detect")
         if any(beam.follow is not None for beam in beams) and (not track or settings.forgetting):
             raise InputError("a beam that follows needs track, and a window without forgetting")
-        self._truth: Truth | None = None
-        self._array, self._radar, self._executor = array, radar, executor
-        self._settings, self._methods = settings, dict(methods)
-        self._timing, self._prf_known = Timing.of(prf_hz, radar), prf_known
-        self._true_prf_hz = prf_hz if prf_known else math.nan
-        self._shape = (radar.gates if radar else 1, array.channels)
-        self.beams = [self._beam(beam, settings) for beam in beams]
-        self.window = Window(settings, array.channels, first, tuple(self._gates()))
-        self.search = None
+        self._array, self._radar = array, radar
+        self._prf_hz, timing = prf_hz if prf_known else math.nan, Timing.of(prf_hz, radar)
+        if isinstance(track, TrackSettings):
+            track = Tracker(track, radar=radar, array=array, prf_hz=self._prf_hz)
+        self.detection = None
         if detect:
-            tracker = None
-            if track:
-                tracker = Tracker(track, radar=radar, array=array, prf_hz=self._true_prf_hz)
-            self.search = Search(self._timing, self._finder(detect), tracker, done, executor)
-        self._number, self._full = settings.updates_by(max(done, first)), first + settings.window
-        skipped = settings.updates_by(max(done, self._full - 1))
-        self._seq = skipped * len(self.beams) * len(self._methods)
-        self._foreseen = first
+            self.detection = DetectionStage(self._search(detect), timing, done, executor)
+        self.tracking = TrackingStage(track) if track else None
+        self.beamforming = BeamStage(
+            array, radar, timing, settings, methods, beams, first, done, executor, prf_known
+        )
+        self._prefetched = first
         self._fed: Work[Step] = Work(iter(()))
-
-    @property
-    def truth(self) -> Truth | None:
-        """The truth at the latest update."""
-        return self._truth
-
-    @property
-    def good_weights(self) -> dict[str, Vector]:
-        """What a faulty update of the first beam repeats, by method."""
-        return self.beams[0].good_weights
-
-    @property
-    def problem(self) -> Problem | None:
-        """The first beam's, from its latest sound window."""
-        return self.beams[0].problem if self.beams else None
-
-    @property
-    def solutions(self) -> dict[str, Solution]:
-        """The first beam's, from its latest update."""
-        return self.beams[0].solutions
 
     def feed(self, block: Pulses | ArrayLike) -> Iterator[list[Update]]:
         """The updates that these pulses complete.
@@ -153,163 +127,128 @@ class Processor:
         steps = self._take(block)
         return (event for step in steps for event in (*step.found, step.updates) if event)
 
-    def foresee(self, block: Pulses) -> None:
-        """Start searching the frames of a block that will go to `steps` later, in this order."""
-        if block.first == self._foreseen:
-            self._check(block)
-            self._foreseen = block.stop
-            if self.search:
-                self.search.add(block)
-
     def steps(self, block: Pulses) -> Iterator[Step]:
         """As `process`, a pulse at a time, for a block that nobody will change."""
-        self._check_order(block)
-        self.foresee(block)
-        self.window.append(block.cube, block.lost)
-        while True:
-            due = self._settings.update_pulse(self._number)
-            framed = self.search.due if self.search else None
-            pulse = due if framed is None else min(due, framed)
-            if pulse > block.stop:
-                break
-            found = self.search.take(pulse) if self.search else []
-            updates = self._update(block, pulse) if pulse == due else []
-            if found or pulse >= self._full:
+        self._check(block, self.window.stop)
+        self.prefetch(block)
+        detection, beams = self.detection, self.beamforming
+        beams.add(block)
+        while (pulse := min(beams.due, (detection and detection.due) or beams.due)) <= block.stop:
+            found = self.track(detection.take(pulse)) if detection else []
+            updates = beams.update(block, self.tracking) if pulse == beams.due else []
+            if found or updates:
                 yield Step(pulse, found, updates)
-        self.window.release(due, self._gates())
+        beams.release()
+
+    def prefetch(self, block: Pulses) -> None:
+        """Start searching the frames of a block that will go to `steps` later, in this order."""
+        if block.first == self._prefetched:
+            self._check(block, block.first)
+            self._prefetched = block.stop
+            if self.detection:
+                self.detection.add(block)
+
+    foresee = prefetch  # its name in release 0.2
+
+    def track(self, frames: Sequence[Detections]) -> list[Detections | Tracks]:
+        """Each of these frames' points, followed by its tracks if there is a tracker."""
+        stage = self.tracking
+        return [x for found in frames for x in ((found, stage.step(found)) if stage else (found,))]
 
     def reconfigure(
         self,
         settings: DspSettings,
         methods: Mapping[str, Method],
         beams: Sequence[Beam],
-        detect: DetectSettings | None,
+        detect: FrameDetector | DetectSettings | None,
     ) -> None:
         """Between steps, take other settings with the same schedule and number of beams.
 
-        Everything is built before anything is replaced, so a refusal changes nothing.
+        Everything is built before anything is replaced, so a refusal changes nothing. With a
+        `detect` of None, the detector stays as it is.
         """
-        states = [
-            old if beam == old.settings else old.successor(self._beam(beam, settings))
-            for old, beam in zip(self.beams, beams, strict=True)
-        ]
-        if self.search and detect and detect != self.search.finder.settings:
-            self.search.finder = self._finder(detect)
-        self._settings, self._methods, self.beams = settings, dict(methods), states
-
-    def aim(self, pulse: int, lost: int) -> None:
-        """Point each beam for the window that ends at `pulse`, before which `lost` went missing."""
-        time_s, search = self._timing.time_s(pulse - 1 + lost), self.search
-        look_deg = self._settings.look_at(time_s)
-        tracks = search.tracker.confirmed if search and search.tracker else ()
-        for beam in self.beams:
-            beam.aim(look_deg, tracks, time_s, time_s - search.tracked_s if search else 0.0)
+        search = self._search(detect) if self.detection and detect else None
+        self.beamforming.configure(settings, methods, beams)
+        if self.detection and search:
+            self.detection.search = search
 
     def memory(self) -> Memory:
         """The state between steps."""
-        tracker = self.search.tracker if self.search else None
         return Memory(
-            seq=self._seq,
+            seq=self.beamforming.seq,
             good_weights=[beam.good_weights for beam in self.beams],
             pointings=[beam.pointing for beam in self.beams],
-            tracker=tracker.state() if tracker else b"",
-            tracked_s=self.search.tracked_s if self.search else 0.0,
+            tracker=self.tracking.tracker.state() if self.tracking else b"",
+            tracked_s=self.tracking.time_s if self.tracking else 0.0,
         )
 
     def restore(self, memory: Memory) -> None:
-        """Go on from a predecessor with the same settings."""
-        self._seq = memory.seq
-        states = zip(self.beams, memory.good_weights, memory.pointings, strict=True)
-        for beam, good_weights, pointing in states:
-            beam.good_weights.update(good_weights)
-            if beam.settings.follow is not None:
-                beam.pointing = pointing
-        if self.search and self.search.tracker:
-            self.search.tracker.restore(memory.tracker)
-            self.search.tracked_s = memory.tracked_s
+        """Go on from the `memory` of a processor with the same settings."""
+        if self.tracking:
+            self.tracking.tracker.restore(memory.tracker)
+            self.tracking.time_s = memory.tracked_s
+        self.beamforming.restore(memory.seq, memory.good_weights, memory.pointings)
 
-    def _beam(self, beam: Beam, settings: DspSettings) -> BeamState:
-        return BeamState(beam, self._array, self._radar, self._timing.prf_hz, settings.look_deg)
+    @property
+    def beams(self) -> list[BeamState]:
+        """Each beam's aim, problem and solutions."""
+        return self.beamforming.beams
 
-    def _finder(self, detect: DetectSettings) -> FrameFinder:
+    @property
+    def window(self) -> Window:
+        """The pulses on which the beams train."""
+        return self.beamforming.window
+
+    @property
+    def search(self) -> TrackingStage | DetectionStage | None:
+        """Where release 0.2 kept the `tracker`."""
+        return self.tracking or self.detection
+
+    @property
+    def truth(self) -> Truth | None:
+        """The truth at the latest update."""
+        return self.beamforming.truth
+
+    @property
+    def good_weights(self) -> dict[str, Vector]:
+        """What a faulty update of the first beam repeats, by method."""
+        return self.beams[0].good_weights
+
+    @property
+    def problem(self) -> Problem | None:
+        """The first beam's, from its latest sound window."""
+        return self.beams[0].problem if self.beams else None
+
+    @property
+    def solutions(self) -> dict[str, Solution]:
+        """The first beam's, from its latest update."""
+        return self.beams[0].solutions
+
+    def _search(self, detect: FrameDetector | DetectSettings) -> FrameSearch:
         assert self._radar is not None
-        return FrameFinder(self._array, self._radar, self._true_prf_hz, detect)
-
-    def _gates(self) -> set[int]:
-        return {beam.pointing.gate for beam in self.beams}
+        if isinstance(detect, DetectSettings):
+            detect = Detector(self._array, self._radar, self._prf_hz, detect)
+        return FrameSearch(detect, self._radar, self._prf_hz)
 
     def _take(self, block: Pulses | ArrayLike) -> Iterator[Step]:
+        """The steps of a copy of the block."""
         self._fed.finish()
-        self._fed = Work(self.steps(self._copy(block)))
-        return self._fed.results()
-
-    def _copy(self, block: Pulses | ArrayLike) -> Pulses:
         if not isinstance(block, Pulses):
             block = Pulses(self.window.stop, np.asarray(block))
         samples = np.asarray(block.snapshots)
         if samples.dtype.kind not in "iufc":
             raise InputError(f"snapshots must be numbers, not {samples.dtype}")
         precision = np.complex64 if samples.dtype == np.complex64 else np.complex128
-        block = Pulses(
-            block.first, np.array(samples, precision, order="C"), block.truth, block.lost
-        )
-        self._check_order(block)
-        self._check(block)
-        return block
+        block = replace(block, snapshots=np.array(samples, precision, order="C"))
+        self._check(block, self.window.stop)
+        self._fed = Work(self.steps(block))
+        return self._fed.results()
 
-    def _check_order(self, block: Pulses) -> None:
-        if block.first != self.window.stop:
-            raise InputError(f"expected pulse {self.window.stop}, but got pulse {block.first}")
-
-    def _check(self, block: Pulses) -> None:
-        shape, (gates, channels) = block.snapshots.shape, self._shape
-        if shape[1:] != self._shape and (gates > 1 or shape[1:] != (channels,)):
+    def _check(self, block: Pulses, first: int) -> None:
+        if block.first != first:
+            raise InputError(f"expected pulse {first}, but got pulse {block.first}")
+        shape, channels = block.snapshots.shape, self._array.channels
+        gates = self._radar.gates if self._radar else 1
+        if shape[1:] != (gates, channels) and (gates > 1 or shape[1:] != (channels,)):
             wanted = f"{gates}, {channels}" if gates > 1 else channels
             raise InputError(f"snapshots have shape {shape}, not (pulses, {wanted})")
-
-    def _update(self, block: Pulses, pulse: int) -> list[Update]:
-        self._number += 1
-        self.aim(pulse, block.lost)
-        if pulse < self._full:  # a stream that was taken up in the middle has no whole window yet
-            return []
-        row, settings = pulse - 1 - block.first, self._settings
-        self._truth = block.truth and block.truth.rows(row, row + 1)
-        faults = [beam.pose(self.window, pulse, settings) for beam in self.beams]
-        outcomes = {
-            name: solve_beams(name, method, self.beams, faults, self._executor)
-            for name, method in self._methods.items()
-        }
-
-        updates, end_s = [], self._timing.end_s(pulse + block.lost)
-        for index, beam in enumerate(self.beams):
-            scorer, pointing = beam.scorer(self._truth, settings.window), beam.pointing
-            for name, by_beam in outcomes.items():
-                solution, (power, fault, solve_s) = beam.solutions[name], by_beam[index]
-                updates.append(
-                    Update(
-                        seq=self._seq,
-                        pulse=pulse,
-                        time_s=end_s,
-                        method=name,
-                        weights=solution.weights,
-                        sinr_db=scorer.sinr_db(solution.weights) if scorer else None,
-                        optimum_sinr_db=scorer.optimum_db if scorer else None,
-                        iterations=int(solution.iterations),
-                        converged=bool(solution.converged),
-                        solve_s=solve_s,
-                        look_deg=pointing.angle_deg,
-                        output_power=power,
-                        certified_probability=solution.certified_probability,
-                        fallback=solution.fallback,
-                        fault=fault,
-                        beam=index,
-                        gate=pointing.gate,
-                        elevation_deg=pointing.elevation_deg,
-                        doppler_hz=beam.doppler_hz if self._prf_known else None,
-                        track=pointing.track,
-                        following=pointing.following,
-                        look_gain=abs(complex(np.vdot(solution.weights, beam.steering))) ** 2,
-                    )
-                )
-                self._seq += 1
-        return updates

@@ -101,6 +101,7 @@ class Tracks:
         time_s: Its middle, in scenario time.
         rows: One for each track.
         run: The run's identifier.
+        fault: Why the tracker failed on the frame, so that it has no rows.
     """
 
     frame: int
@@ -108,3 +109,4 @@ class Tracks:
     time_s: float
     rows: TrackRows
     run: str = ""
+    fault: str | None = None

@@ -1,12 +1,10 @@
-import csv
-import os
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from tests.support import json_lines, refused, succeed
+from tests.support import json_lines, succeed
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
@@ -58,26 +56,3 @@ def test_own_source():
         done = succeed("dsp", "--connect", example.stdout.readline().strip(), "--json")
     updates, summary = json_lines(done.stdout)
     assert (example.returncode, summary["pulses"], len(updates)) == (0, 1000, 10)
-
-
-def test_a_plugin_serves_run_replay_and_study_but_only_where_it_is_installed(tmp_path):
-    install = ["pip", "install", "--no-deps", "--no-build-isolation", "--no-index", "--target"]
-    subprocess.run([sys.executable, "-m", *install, tmp_path, EXAMPLES / "plugin"], check=True)
-    there = {
-        "env": os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])},
-        "cwd": tmp_path,
-    }
-    own = ["--set", "beamformer={method='eigenspace', sources=4}"]
-    done = succeed("run", "--pulses", 300, "--record", "own.mcap", "--json", *own, **there)
-    assert [u["method"] for u in json_lines(done.stdout)[0] if not u["fault"]] == ["eigenspace"] * 3
-    succeed("replay", "own.mcap", "--verify", **there)
-    study = ["--set", "methods=['eigenspace']", "--trials", 2, "--workers", 1]
-    succeed("study", "paper", "--out", "study", *study, **there)
-    with (tmp_path / "study/results.csv").open() as file:
-        assert sum(row["method"] == "eigenspace" for row in csv.DictReader(file)) == 6
-
-    assert "unknown method 'eigenspace'" in refused("replay", tmp_path / "own.mcap")
-    assert "unknown method" in refused(
-        "run", "--compare", "eigenspace_beamformer:Eigenspace", **there
-    )
-    succeed("export", tmp_path / "own.mcap", "-o", tmp_path / "own.npz")

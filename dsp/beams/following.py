@@ -59,6 +59,7 @@ def follow(
     doppler_hz = velocity * math.cos(math.radians(elevation_deg)) / radar.m_s_per_hz
     p = track.covariance
     across = (y * y * p[0, 0] - 2 * x * y * p[0, 1] + x * x * p[1, 1]) / ground_m**2
+    deviation_deg = min(math.degrees(math.sqrt(max(across, 0)) / ground_m), 90.0)
     return Pointing(
         gate=_gate_of(track, radar, ahead_s) or 0,
         angle_deg=math.degrees(math.asin(x / ground_m)),
@@ -66,7 +67,7 @@ def follow(
         doppler_hz=float(doppler_hz) if math.isfinite(doppler_hz) else None,
         following="tracking",
         track=int(track.number),
-        deviation_deg=min(math.degrees(math.sqrt(max(across, 0)) / ground_m), 90.0),
+        deviation_deg=deviation_deg if math.isfinite(across) else None,
         seen_s=time_s,
         speed_m_s=math.hypot(track.vx_m_s, track.vy_m_s),
     )

@@ -1,7 +1,7 @@
 """A frame in, points out."""
 
 import math
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
@@ -10,28 +10,14 @@ from beamformer.model.geometry import MimoArray
 from beamformer.model.radar import Radar
 from beamformer.types import Cube, Reals
 from dsp.detection.aperture import aperture_of
+from dsp.detection.protocol import FrameResult
 from dsp.detection.settings import FEWEST_CELLS, DetectSettings
-from dsp.points import POINT_DTYPE, Points
+from dsp.points import POINT_DTYPE, Points, make_points
 
 if TYPE_CHECKING:
     from dsp.detection.analysis import Stages
     from dsp.detection.doppler import Spectrum
     from dsp.detection.reflectors import Reflectors
-
-
-class FrameResult(NamedTuple):
-    """What a frame holds.
-
-    Attributes:
-        points: A row for each reflector, the strongest first.
-        jammers_deg: (jammers,), their azimuths in ascending order.
-        note: For the user. It begins with "loaded" if the frame is too small to train on without
-            diagonal loading, and names any dead transmitters, receivers and channels, from 0.
-    """
-
-    points: Points
-    jammers_deg: Reals
-    note: str | None
 
 
 class Detector:
@@ -53,6 +39,8 @@ class Detector:
     Raises:
         InputError: If the frame is too small for the method.
     """
+
+    Settings = DetectSettings
 
     def __init__(
         self, array: MimoArray, radar: Radar, prf_hz: float, settings: DetectSettings | None = None
@@ -147,22 +135,14 @@ class Detector:
         return finder.find(), scan.gate_floor
 
     def _as_points(self, found: "Reflectors", angle_deg: Reals, elevation_deg: Reals) -> Points:
-        radar, points = self.radar, np.zeros(len(found.snr), POINT_DTYPE)
-        line_hz = self.prf_hz / radar.frame_pulses if radar.frame_pulses > 1 else math.nan
-        range_m = np.maximum(radar.range_at(found.gates), 0)
-        azimuth, elevation = np.radians(angle_deg), np.radians(elevation_deg)
-        ground_m = range_m * np.cos(np.where(np.isnan(elevation), 0, elevation))
-        points["gate"], points["range_m"] = found.gates, range_m
-        points["doppler_hz"] = found.lines * line_hz
-        points["velocity_m_s"] = found.lines * (line_hz * radar.m_s_per_hz)
-        points["angle_deg"], points["elevation_deg"] = angle_deg, elevation_deg
-        points["snr_db"] = 10 * np.log10(found.snr)
-        points["x_m"], points["y_m"] = ground_m * np.sin(azimuth), ground_m * np.cos(azimuth)
-        points["z_m"] = range_m * np.sin(elevation)
-        return points
+        pulses = self.radar.frame_pulses
+        doppler_hz = found.lines * (self.prf_hz / pulses if pulses > 1 else math.nan)
+        snr_db = 10 * np.log10(found.snr)
+        return make_points(self.radar, found.gates, doppler_hz, angle_deg, elevation_deg, snr_db)
 
     def _refuse_what_cannot_work(self) -> None:
         radar, settings = self.radar, self.settings
+        settings.check_built_in("detect")
         if self.prf_hz <= 0 or self.prf_hz == math.inf:
             raise InputError(f"prf_hz is {self.prf_hz}, and should be positive, or NaN if unknown")
         if radar.tx_delays is not None and len(radar.tx_delays) != self.array.tx.size:

@@ -1,25 +1,26 @@
 """The `[detect]` table."""
 
-from typing import Literal
-
 from pydantic import Field
 
-from beamformer.settings import Settings
+from dsp.stage_settings import MethodName, StageSettings
 
 # With fewer cells to measure the noise in, one return and its guard would be a third of them.
 FEWEST_CELLS = 16
 
 
-class DetectSettings(Settings):
+class DetectSettings(StageSettings):
     """How reflectors are found in each frame."""
+
+    BUILT_IN = "adaptive", "stap", "conventional"
 
     pfa: float = Field(
         1e-6, ge=1e-15, le=0.01, description="Expected false detections in each range–Doppler cell."
     )
-    method: Literal["adaptive", "stap", "conventional"] = Field(
+    method: MethodName = Field(
         "adaptive",
         description="`adaptive` learns the interference from the frame, `stap` from each Doppler "
-        "line (for a moving platform), and `conventional` uses fixed beams.",
+        "line (for a moving platform), and `conventional` uses fixed beams. "
+        "Or a plug-in's name.",
     )
     still: bool = Field(
         True, description="Whether reflectors within half a Doppler line of zero are reported."

@@ -1,32 +1,78 @@
-"""The search stage of the processor: frames in, detections and tracks out."""
+"""The detection stage: pulses in, each frame's points out, from any detector."""
 
+import math
 from collections import deque
 from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+from typing import Any
 
-from beamformer import Pulses
+import numpy as np
+
+from beamformer import InputError, Pulses, Radar
 from beamformer.model.radar import Timing
-from dsp.frames import Frame, FrameAssembler, FrameFinder
-from dsp.results import Detections, Tracks
-from dsp.tracking import Tracker
+from beamformer.model.truth import Truth
+from dsp.detection.protocol import FrameDetector, FrameResult
+from dsp.frames import Frame, FrameAssembler
+from dsp.points import POINT_DTYPE, columns_of, make_points
+from dsp.results import Detections
+
+_NEEDED, _OPTIONAL = ("gate", "doppler_hz", "angle_deg"), ("elevation_deg", "snr_db")
 
 
-class Search:
-    """Frames have no memory, so an executor may search several ahead. Tracking is in order."""
+@dataclass(frozen=True, eq=False)
+class FrameSearch:
+    """A detector in a stream: call it with a frame. One that fails is flagged, not raised.
+
+    It pickles if its detector does, so another process can call it.
+    """
+
+    detector: FrameDetector
+    radar: Radar
+    prf_hz: float  # with NaN, the points' times are unknown too
+
+    def __call__(self, frame: Frame) -> Detections:
+        where, fault = (frame.number, frame.stop, frame.time_s), frame.fault
+        if frame.cube is not None:
+            cube = frame.cube.view()
+            cube.flags.writeable = False
+            try:
+                found = self._completed(self.detector.detect(cube))
+            except (InputError, np.linalg.LinAlgError) as error:
+                fault = str(error)
+            except Exception as error:  # a user's detector may raise anything
+                fault = f"the detector failed: {error!r}"
+            else:
+                found.points["frame"] = frame.number
+                found.points["time_s"] = math.nan if math.isnan(self.prf_hz) else frame.time_s
+                return Detections(*where, found.points, found.jammers_deg, note=found.note)
+        return Detections(*where, np.empty(0, POINT_DTYPE), np.empty(0), fault)
+
+    def _completed(self, found: Any) -> FrameResult:
+        points, jammers_deg, note = found if isinstance(found, FrameResult) else (found, (), None)
+        if getattr(points, "dtype", None) == POINT_DTYPE:
+            points = points.copy()
+        else:
+            points = make_points(self.radar, **columns_of(points, _NEEDED, _OPTIONAL, "detector"))
+            points = points[np.argsort(-points["snr_db"], kind="stable")]
+        return FrameResult(points, np.asarray(jammers_deg, dtype=float), note)
+
+
+class DetectionStage:
+    """Cuts the stream into frames. They are independent, so an executor searches several ahead.
+
+    Attributes:
+        search: It may be replaced between frames.
+        truths: The truth of the frames that were taken last, by number.
+    """
 
     def __init__(
-        self,
-        timing: Timing,
-        finder: FrameFinder,
-        tracker: Tracker | None,
-        done: int,
-        executor: Executor | None,
+        self, search: FrameSearch, timing: Timing, done: int, executor: Executor | None
     ) -> None:
-        self.finder, self.tracker = finder, tracker
-        self.tracked_s = 0.0  # the time at which the tracker's estimates hold
-        self.frame: Frame | None = None  # the latest to be searched
+        self.search = search
+        self.truths: dict[int, Truth | None] = {}
         self._done, self._executor = done, executor
         self._assembler = FrameAssembler(timing)
-        self._queue: deque[tuple[Frame, FrameFinder, Future[Detections] | None]] = deque()
+        self._queue: deque[tuple[Frame, FrameSearch, Future[Detections] | None]] = deque()
 
     @property
     def due(self) -> int | None:
@@ -37,26 +83,15 @@ class Search:
         """Take the next pulses, and start on the frames that they end."""
         for frame in self._assembler.add(block):
             if frame.stop > self._done:
-                started = self._executor.submit(self.finder.find, frame) if self._executor else None
-                self._queue.append((frame, self.finder, started))
+                started = self._executor.submit(self.search, frame) if self._executor else None
+                self._queue.append((frame, self.search, started))
 
-    def take(self, pulse: int) -> list[Detections | Tracks]:
-        """The results of the frames that end at this pulse. After a gap there can be two."""
-        results = []
+    def take(self, pulse: int) -> list[Detections]:
+        """The points of the frames that end at this pulse. After a gap there can be two."""
+        found, self.truths = [], {}
         while self.due == pulse:
-            results += self._next()
-        return results
-
-    def _next(self) -> list[Detections | Tracks]:
-        frame, finder, started = self._queue.popleft()
-        found = started.result() if started and finder is self.finder else self.finder.find(frame)
-        self.frame = frame
-        return [found, *self.track(found)]
-
-    def track(self, found: Detections) -> list[Tracks]:
-        """Give a frame's points to the tracker, if there is one."""
-        if self.tracker is None:
-            return []
-        rows = self.tracker.update(found.points, found.time_s, found.frame)
-        self.tracked_s = found.time_s
-        return [Tracks(found.frame, found.pulse, found.time_s, rows)]
+            frame, search, started = self._queue.popleft()
+            current = started if search is self.search else None
+            found.append(current.result() if current else self.search(frame))
+            self.truths[frame.number] = frame.truth
+        return found

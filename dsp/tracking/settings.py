@@ -2,12 +2,16 @@
 
 from pydantic import Field
 
-from beamformer.settings import Settings
+from beamformer.settings import added
+from dsp.stage_settings import MethodName, StageSettings
 
 
-class TrackSettings(Settings):
+class TrackSettings(StageSettings):
     """When a track starts and ends, how targets move, and how good the points are."""
 
+    BUILT_IN = ("kalman",)
+
+    method: MethodName = added("kalman", description="Ours, or a plug-in's name.")
     confirm_hits: int = Field(
         3, ge=1, le=1000, description="The fewest frames with a point before a track is reported."
     )

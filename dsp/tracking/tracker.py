@@ -1,9 +1,8 @@
 """The life of a track: started, confirmed, coasted and deleted."""
 
 import math
-from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from dsp.tracking.association import MISS_SCORE, Associator
 from dsp.tracking.bodies import Bodies
 from dsp.tracking.measurements import ELEVATION_DEG, SNR_DB, Measurements, Sensor, X, measure
 from dsp.tracking.motion import MotionFilter, blended_mean
+from dsp.tracking.protocol import TrackEstimate
 from dsp.tracking.settings import TrackSettings
 from dsp.tracking.state import TrackerState, TrackStates
 
@@ -28,28 +28,6 @@ SHARING_S = 3.0  # how long a track may live on its neighbour's points: a slow c
 ABREAST_S = 1.0, 10.0  # moving as one for as long as they were apart, within these, is one body
 SPEED_SIGMAS = 2.0  # a speed counts only as far as it exceeds this many of its deviations
 SMOOTHING_FRAMES = 8  # of a track's SNR and elevation
-
-
-@dataclass(frozen=True, eq=False)
-class TrackEstimate:
-    """A confirmed track at the time of the last update.
-
-    Attributes:
-        number: From 1, in the order of confirmation. None is used twice.
-        covariance: Of x, y, vx and vy, in that order.
-        snr_db: Smoothed over its points, like `elevation_deg`; NaN if they give none.
-        misses: Frames in a row without a point. The track coasts while this is over 0.
-    """
-
-    number: int
-    x_m: float
-    y_m: float
-    vx_m_s: float
-    vy_m_s: float
-    covariance: Annotated[Reals, "4 4"]
-    snr_db: float
-    elevation_deg: float
-    misses: int
 
 
 class Tracker:
@@ -70,6 +48,8 @@ class Tracker:
         InputError: If the radar gives no range, no azimuth or no time.
     """
 
+    Settings = TrackSettings
+
     def __init__(
         self,
         settings: TrackSettings | None = None,
@@ -79,6 +59,7 @@ class Tracker:
         prf_hz: float = math.nan,
     ) -> None:
         self.settings = settings or TrackSettings()
+        self.settings.check_built_in("track")
         self._sensor = Sensor.of(radar, array, prf_hz)
         self._filter = MotionFilter(self._sensor, self.settings)
         self._bodies = Bodies(self._sensor, self.settings.cluster_m)

@@ -100,7 +100,8 @@ def range_doppler(result: Result, frame: int = -1, adapted: bool = True) -> Rang
     if radar is None:
         raise InputError("a range–Doppler map needs every gate: add [detect] or [[beams]]")
     prf_hz = scenario.prf_hz if scenario.prf_known else math.nan
-    detector = Detector(scenario.array, radar, prf_hz, scenario.detect or DetectSettings())
+    ours = scenario.detect and scenario.detect.method in DetectSettings.BUILT_IN
+    detector = Detector(scenario.array, radar, prf_hz, scenario.detect if ours else None)
     level_db = detector.maps(result.cube[frame_pulses(result, frame)[1]])[adapted]
     doppler_hz = np.fft.fftshift(np.fft.fftfreq(len(level_db))) * prf_hz
     rising = slice(None, None, -1 if radar.m_s_per_hz < 0 else 1)

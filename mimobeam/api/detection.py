@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from beamformer import InputError
+from dsp import Detections, FrameDetector
 from dsp.points import POINT_DTYPE, Points
-from mimobeam.nodes.batch import Batch
-from mimobeam.nodes.pipeline.job import open_job
+from mimobeam.nodes.pipeline.job import open_search
+from mimobeam.nodes.pipeline.running import run_search
+from mimobeam.nodes.pipeline.tally import Tally
 from mimobeam.sources.loading import ScenarioLike
 
 
@@ -20,6 +22,7 @@ def detect(
     *,
     workers: int = 1,
     scheduler: str | None = None,
+    detector: FrameDetector | type | None = None,
 ) -> Points:
     """Search every frame for targets. The points are those that `mimobeam run` publishes.
 
@@ -30,6 +33,7 @@ def detect(
         samples: An array that stands in for `capture.file`. `capture.axes` describes it.
         workers: How many processes share the frames. It does not change a bit of the result.
         scheduler: Instead, the address of a Dask scheduler whose workers do.
+        detector: Your own `dsp.FrameDetector`, or its class, in place of `detect.method`.
 
     Returns:
         A structured array, in the order of the frames, with the columns `frame`, `time_s`, `gate`,
@@ -40,14 +44,11 @@ def detect(
         InputError: For settings or samples that cannot be used.
         RuntimeError: If no frame could be searched, or the cluster failed.
     """
-    if scheduler is not None and workers != 1:
-        raise InputError("workers counts local processes, so it cannot go with a scheduler")
-    job = open_job(scenario, overrides, samples)
+    job = open_search(scenario, overrides, samples, detector=detector).untracked()
     if job.live and job.frame_count is None:
         raise InputError("a live capture has no end; set pulses")
-    batch = Batch(job, workers, scheduler, points_only=True)
     found = bytearray()  # NumPy would compare the fields of every frame's array to join them
-    for points, _ in batch:
-        found += points.tobytes()
-    batch.conclude()
+    tally, local = Tally(job.scenario, scored=False), scheduler is None or workers != 1
+    for frame in run_search(job, workers if local else None, scheduler, tally):
+        found += frame.points.tobytes() if isinstance(frame, Detections) else b""
     return np.frombuffer(found, POINT_DTYPE)

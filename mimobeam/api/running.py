@@ -2,25 +2,22 @@
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from beamformer import InputError
-from mimobeam.nodes.pipeline.lead_in import lead_in
-from mimobeam.nodes.pipeline.pipeline import Pipeline, spare_threads
-from mimobeam.nodes.pipeline.sign_watch import SignWatch
-from mimobeam.recording.header import is_recording
+from dsp import FrameDetector, PointTracker
+from mimobeam.nodes.pipeline.job import open_job
+from mimobeam.nodes.pipeline.running import run_job
+from mimobeam.nodes.pipeline.tally import Tally
+from mimobeam.nodes.workers.executors import open_executor
 from mimobeam.recording.reader import Recording
 from mimobeam.recording.result import Result, collect
-from mimobeam.settings.adjusting import REPLAY_KEYS, adjusted
 from mimobeam.settings.scenario import Scenario
-from mimobeam.sources.feed import open_feed
-from mimobeam.sources.loading import ScenarioLike, scenario_of
-from mimobeam.sources.recording import commands_to_repeat
-from mimobeam.support.runtime import memory_bytes, one_blas_thread
-from mimobeam.wire.control import Command
+from mimobeam.sources.loading import ScenarioLike
+from mimobeam.support.runtime import memory_bytes
 
 log = logging.getLogger("mimobeam")
 
@@ -31,6 +28,9 @@ def run_scenario(
     scenario: ScenarioLike | Recording = "paper",
     overrides: Mapping[str, Any] | None = None,
     samples: ArrayLike | None = None,
+    *,
+    detector: FrameDetector | type | None = None,
+    tracker: PointTracker | type | None = None,
 ) -> Result:
     """Run at full speed, and return the arrays. The results are those that `mimobeam run` gives.
 
@@ -40,36 +40,22 @@ def run_scenario(
         overrides: Changes by dotted key, as in `--set`: `{"beamformer.method": "selfcal"}`.
         samples: Your own array, in place of `capture.file`. `capture.axes` describes it; by
             default it is (pulses, channels).
+        detector: Your own `dsp.FrameDetector`, or its class, in place of `detect.method`.
+        tracker: Your own `dsp.PointTracker`, or its class, in place of `track.method`.
 
     Returns:
         The whole run, which must fit in memory. `detect` needs only a few frames at a time.
     """
-    commands: Sequence[Command] = ()
-    path, before, overrides = None, None, overrides or {}
-    if isinstance(scenario, Recording) or is_recording(scenario):
-        if samples is not None:
-            raise InputError("a recording has its own samples; give samples= with a scenario")
-        recording = scenario if isinstance(scenario, Recording) else Recording(str(scenario))
-        loaded = adjusted(recording.scenario, overrides, REPLAY_KEYS)
-        path, commands = recording.path, commands_to_repeat(recording, overrides)
-        before = lead_in(recording, loaded, commands)
-    else:
-        loaded = scenario_of(scenario, overrides, samples)
-        if loaded.length is None:
+    job = open_job(scenario, overrides, samples, detector=detector, tracker=tracker)
+    if job.recording is None:
+        if job.scenario.length is None:
             raise InputError("a live capture has no end; set pulses")
-        _check_fits(loaded)
-    loaded.methods()
-    with one_blas_thread(), spare_threads() as executor:
-        feed = open_feed(loaded, path, samples)
-        pipeline = Pipeline(loaded, feed.first, 0, commands, executor, before)
-        result = collect(loaded, pipeline.run(feed))
-    sign = SignWatch(loaded)
-    for found in result.frames:
-        sign.add(found)
-    sign.conclude()
-    for kind, items in ("update", result.updates), ("frame", result.frames):
-        if items and all(item.fault for item in items):
-            log.warning("every %s was faulty: %s", kind, items[0].fault)
+        _check_fits(job.scenario)
+    tally = Tally(job.scenario, scored=False)
+    with open_executor() as executor:
+        result = collect(job.scenario, run_job(job, executor, tally))
+    if failure := tally.failure(result.method):
+        log.warning("%s", failure)
     return result
 
 

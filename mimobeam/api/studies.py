@@ -24,8 +24,8 @@ def run_study(
         study: A TOML file, a bundled name, or a dict with the file's keys.
         overrides: Changes by dotted key, to the study or its scenario: `{"trials": 500}`.
         out: A folder for the trials, table and figures. A study that was begun there resumes.
-        scheduler: The address of a Dask scheduler. Default: a cluster on this machine.
-        workers: Processes of that cluster. Default: one a core. With 1, it runs in this process.
+        scheduler: The address of a Dask scheduler. Default: processes on this machine.
+        workers: How many of those. Default: one a core. With 1, it runs in this process.
         force: Replace another study's results in `out`.
 
     Returns:

@@ -37,10 +37,12 @@ def run(
     keys: o.KeysFolder = None,
     insecure: o.Insecure = False,
     control: o.Control = False,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
 ) -> None:
     """Run a scenario: a source, a DSP node and a live view."""
     outputs = record, force, publish, web, web_host, json, keys, insecure
-    chain = _Chain(stop_on_signals(), *outputs, control)
+    chain = _Chain(stop_on_signals(), *outputs, workers, scheduler, control)
     with Supervisor() as nodes:
         from mimobeam.sources.loading import load_scenario
 
@@ -74,21 +76,24 @@ def replay(
     speed: Annotated[
         float | None, Option(metavar="FACTOR", help="Pace it at so many times real time.")
     ] = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
 ) -> None:
     """Send a recording through the chain again, with other settings if asked."""
-    chain = _Chain(stop_on_signals(), record, force, publish, web, web_host, json, keys, insecure)
+    outputs = record, force, publish, web, web_host, json, keys, insecure
+    chain = _Chain(stop_on_signals(), *outputs, workers, scheduler)
     with Supervisor() as nodes:
         from beamformer import InputError
+        from mimobeam.nodes.pipeline.job import open_job
         from mimobeam.nodes.pipeline.lead_in import lead_in
         from mimobeam.recording.reader import Recording
-        from mimobeam.settings.adjusting import REPLAY_KEYS, adjusted
-        from mimobeam.sources.recording import commands_to_repeat, span_of
+        from mimobeam.sources.recording import span_of
         from mimobeam.support.files import check_apart
 
         recording = Recording(file)
         check_apart(record, recording.files)
-        changes = o.overrides(assignments, pulses, compare)
-        scenario = adjusted(recording.scenario, changes, REPLAY_KEYS)
+        job = open_job(recording, o.overrides(assignments, pulses, compare))
+        scenario = job.scenario
         if speed is not None and (pace is o.Pace.max or not 1e-6 <= speed <= 1e6):
             raise InputError("--speed takes a factor above 0, and does not go with --pace max")
         span = span_of(recording, scenario, from_s, to_s)
@@ -97,10 +102,9 @@ def replay(
                 "--verify cannot go with --from here: a window with forgetting depends on all "
                 "that came before"
             )
-        commands = commands_to_repeat(recording, changes)
-        before = lead_in(recording, scenario, commands, span[0])
+        before = lead_in(job, span[0])
         past = {
-            "commands": [command.model_dump() for command in commands],
+            "commands": [command.model_dump() for command in job.commands],
             "lead_in": before and before.model_dump(),
         }
         replayed = _Replay(str(file), verify, past, span, speed or 1.0)
@@ -132,6 +136,8 @@ class _Chain:
     json: bool
     keys: Path | None
     insecure: bool
+    workers: int | None
+    scheduler: str | None
     control: bool = False
 
     def conduct(
@@ -178,6 +184,8 @@ class _Chain:
             "force": self.force,
             "json": self.json,
             "control": self.control,
+            "workers": self.workers,
+            "scheduler": self.scheduler,
         }
         return {
             "publish": self.publish,

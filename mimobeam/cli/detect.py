@@ -1,7 +1,7 @@
 """`detect`: from a scenario, a recording or a board's files to points and tracks."""
 
 import logging
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,8 +10,11 @@ from typer import Argument, Option
 from mimobeam.cli import options as o
 
 if TYPE_CHECKING:
-    from mimobeam.nodes.batch import Batch
+    from collections.abc import Iterator
+
+    from dsp import Detections, Tracks
     from mimobeam.nodes.pipeline.job import Job
+    from mimobeam.nodes.pipeline.tally import Tally
 
 log = logging.getLogger("mimobeam")
 
@@ -43,21 +46,18 @@ def detect(
             metavar="N", min=1, help="Local processes. Default: one a core, if the job is long."
         ),
     ] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Spread the frames over a Dask cluster instead.")
-    ] = None,
+    scheduler: o.Scheduler = None,
     force: o.Force = False,
 ) -> None:
     """Find the targets in every frame, and write their points and tracks."""
     from beamformer import InputError
-    from mimobeam.nodes.batch import Batch
+    from mimobeam.nodes.pipeline.running import run_search
     from mimobeam.nodes.pipeline.spans import usual_workers
+    from mimobeam.nodes.pipeline.tally import Tally
     from mimobeam.recording.point_files import POINT_ENDINGS, TRACK_ENDINGS, check_table_path
     from mimobeam.support.files import check_apart
     from mimobeam.support.runtime import prepare_numba
 
-    if scheduler is not None and workers:
-        raise InputError("--workers counts local processes, so it cannot go with --scheduler")
     check_table_path(out, POINT_ENDINGS, force)
     if tracks:
         check_table_path(tracks, TRACK_ENDINGS, force)
@@ -67,12 +67,15 @@ def detect(
     job = _job(source, config, board, assignments, tracks is not None)
     for path in out, tracks:
         check_apart(path, [Path(source), *_files_read(job)])
-    if out.suffix.lower() == ".pcd" and job.radar.gate_m is None:
+    if out.suffix.lower() == ".pcd" and job.scenario.radar and not job.scenario.radar.gate_m:
         raise InputError("a point cloud needs metres: set radar.gate_m = METRES, or write a .csv")
 
-    batch = Batch(job, workers or usual_workers(job), scheduler)
-    _write(job, batch, out, tracks)
-    print(_summary(batch))
+    if workers is None and scheduler is None:
+        workers = usual_workers(job)
+    tally = Tally(job.scenario)
+    with closing(run_search(job, workers, scheduler, tally)) as frames:
+        _write(job, frames, out, tracks)
+    print(_summary(tally))
     log.info("wrote %s", f"{out} and {tracks}" if tracks else out)
 
 
@@ -80,12 +83,12 @@ def _job(
     source: str, config: Path | None, board: str | None, assignments: list[str] | None, tracks: bool
 ) -> "Job":
     from beamformer import InputError
-    from mimobeam.nodes.pipeline.job import open_job
+    from mimobeam.nodes.pipeline.job import open_search
 
     options = {"config": config and str(config.absolute()), "board": board}
     given = {f"capture.{key}": value for key, value in options.items() if value is not None}
     try:
-        return open_job(source, given | o.overrides(assignments), tracks=tracks)
+        return open_search(source, given | o.overrides(assignments), tracks=tracks)
     except InputError as error:
         for key, value in options.items():
             if value is None and f"capture.{key}" in str(error):
@@ -99,8 +102,11 @@ def _files_read(job: "Job") -> list[Path]:
     return list(map(Path, filter(None, names)))
 
 
-def _write(job: "Job", batch: "Batch", out: Path, tracks: Path | None) -> None:
+def _write(
+    job: "Job", frames: "Iterator[Detections | Tracks]", out: Path, tracks: Path | None
+) -> None:
     """The files appear only if every frame was gone through, or a live capture was stopped."""
+    from dsp import Detections
     from dsp.points import POINT_DTYPE, TRACK_DTYPE
     from mimobeam.recording.point_files import table_writer
     from mimobeam.support.progress import progress
@@ -108,25 +114,26 @@ def _write(job: "Job", batch: "Batch", out: Path, tracks: Path | None) -> None:
     with ExitStack() as files:
         write_points = files.enter_context(table_writer(out, POINT_DTYPE))
         write_tracks = files.enter_context(table_writer(tracks, TRACK_DTYPE)) if tracks else None
+        advance = files.enter_context(progress("frames", job.frame_count))
         try:
-            with progress("frames", job.frame_count) as advance:
-                for points, rows in batch:
-                    write_points(points)
-                    if write_tracks:
-                        write_tracks(rows)
+            for found in frames:
+                if isinstance(found, Detections):
+                    write_points(found.points)
                     advance(1)
+                elif write_tracks:
+                    write_tracks(found.rows)
         except KeyboardInterrupt:
             if not job.live:
                 raise
-        batch.conclude()
 
 
-def _summary(batch: "Batch") -> str:
+def _summary(tally: "Tally") -> str:
     from mimobeam.recording.description import detection_lines
     from mimobeam.support.formatting import counted
 
-    lines = detection_lines(batch.statistics.summary())
-    if batch.jammed_frames:
-        bearings = ", ".join(f"{angle_deg:z.1f}°" for angle_deg in batch.jammers_deg)
-        lines.append(f"Jamming: in {counted(batch.jammed_frames, 'frame')}, last from {bearings}")
+    assert tally.search is not None
+    lines = detection_lines(tally.search.summary())
+    if tally.jammed_frames:
+        bearings = ", ".join(f"{angle_deg:z.1f}°" for angle_deg in tally.jammers_deg)
+        lines.append(f"Jamming: in {counted(tally.jammed_frames, 'frame')}, last from {bearings}")
     return "\n".join(lines)

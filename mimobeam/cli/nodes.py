@@ -54,6 +54,8 @@ def dsp(
     keys: o.KeysFolder = None,
     insecure: o.Insecure = False,
     control: o.Control = False,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
 ) -> None:
     """Process a source's pulses, with its settings, and publish the results."""
     stop = stop_on_signals()
@@ -66,7 +68,8 @@ def dsp(
 
     changes = o.overrides(assignments, compare=compare)
     check_adjustable(changes, DSP_KEYS)
-    options = DspOptions(changes, str(record) if record else None, force, json, patience, control)
+    recorded = str(record) if record else None
+    options = DspOptions(changes, recorded, force, json, patience, control, workers, scheduler)
     with Network(keys, insecure) as network:
         publisher = Publisher(network, publish)
         node = DspNode(Receiver(network, connect), publisher, options, stop)

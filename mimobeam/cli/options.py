@@ -55,6 +55,14 @@ Control = Annotated[
     bool, Option("--control", help="Accept `mimobeam steer`, and the page's commands.")
 ]
 
+Workers = Annotated[
+    int | None,
+    Option(metavar="N", min=1, help="Search frames in N processes. Default: on threads."),
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Spread the work over a Dask cluster instead.")
+]
+
 LOOPBACK = "127.0.0.1"
 
 

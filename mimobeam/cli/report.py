@@ -24,9 +24,9 @@ def report(
     from mimobeam.recording.reader import Recording
     from mimobeam.support.files import check_apart, check_ending, check_writable, replacing
 
-    check_ending(out, "a report is an HTML page", ".html", ".htm")
     recordings = [Recording(path) for path in (file, other) if path]
     check_apart(out, [path for recording in recordings for path in recording.files])
+    check_ending(out, "a report is an HTML page", ".html", ".htm")
     check_writable(out, force)
     with replacing(out) as scratch:
         scratch.write_text(render_report(*recordings), encoding="utf-8")

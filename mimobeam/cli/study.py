@@ -14,11 +14,9 @@ def study(
         Path, Option("-o", "--out", metavar="FOLDER", help="For the results; resumes if begun.")
     ],
     trials: Annotated[str | None, Option(metavar="N", help="Trials at each point.")] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="A Dask scheduler. Default: a local cluster.")
-    ] = None,
+    scheduler: o.Scheduler = None,
     workers: Annotated[
-        int | None, Option(metavar="N", min=1, help="Of the local cluster. Default: one a core.")
+        int | None, Option(metavar="N", min=1, help="Local processes. Default: one a core.")
     ] = None,
     assignments: o.Assignments = None,
     force: Annotated[bool, Option("--force", help="Replace another study's results.")] = False,

@@ -7,11 +7,14 @@ import numpy as np
 
 from beamformer import InputError, MimoArray
 from beamformer.types import Matrix, Reals, Snapshots, Vector
-from dsp.detection import Detector, DetectSettings
+from dsp.detection import DetectSettings
+from dsp.detection.stage import FrameSearch
+from dsp.frames import Frame
 from dsp.frontend.calibration import plane_wave_fit
 from dsp.spectra.directions import count_sources, music_spectrum, sample_covariance
 from dsp.spectra.survey import RangeDoppler
 from mimobeam.inspection.excerpt import Excerpt
+from mimobeam.settings.stages import DETECTION
 
 MOST_CHANNELS = 1024  # beyond this, a covariance's eigenvectors take longer than a look should
 
@@ -51,7 +54,10 @@ def _detected(excerpt: Excerpt) -> tuple[list[Return], Reals]:
     radar = excerpt.radar.model_copy(update={"frame_pulses": pulses})
     # In a single pulse, what an adaptive detector would learn as interference is the scene itself.
     settings = excerpt.detect or DetectSettings(method="adaptive" if pulses > 1 else "conventional")
-    found = Detector(array, radar, pulses, settings).detect(cube)  # so hertz are lines
+    search = FrameSearch(DETECTION.build(settings, array, radar, pulses), radar, pulses)
+    found = search(Frame(0, pulses, 0.0, cube, None))  # with that PRF, hertz are Doppler bins
+    if found.fault:
+        raise InputError(found.fault)
     frame, delays = RangeDoppler(cube), excerpt.delays.repeat(array.rx.size)
     returns: list[Return] = []
     for point in found.points:

@@ -44,7 +44,8 @@ class LeadIn(BaseModel):
 
     def restored(self, fresh: Memory) -> Memory:
         """A new processor's memory, with this in it."""
-        tracker, pointings = bytes.fromhex(self.tracker), self.pointings or fresh.pointings
+        tracker = bytes.fromhex(self.tracker)
+        pointings = fresh.pointings and (self.pointings or fresh.pointings)
         return replace(fresh, tracker=tracker, tracked_s=self.tracked_s, pointings=pointings)
 
 

@@ -97,7 +97,8 @@ def tracks_of_recorded_points(recording: Recording) -> Iterator[Tracks]:
     if lead_in := read_header(recording.path).lead_in:
         processor.restore(lead_in.restored(processor.memory()))
     for found in recording.detections():
-        yield from processor.search.track(found) if processor.search else ()
+        if processor.tracking:
+            yield processor.tracking.step(found)
 
 
 def contradicted_column(points: Points, radar: Radar, tolerance: float) -> str | None:

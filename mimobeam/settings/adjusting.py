@@ -9,6 +9,7 @@ from beamformer import InfeasibleError, InputError
 from mimobeam.settings.methods import build_method, unused_arguments
 from mimobeam.settings.overrides import dropped_keys, overridden, steps
 from mimobeam.settings.scenario import Beamformer, Scenario
+from mimobeam.settings.stages import STAGES
 from mimobeam.settings.text import Table
 from mimobeam.settings.validation import suggestion, validated
 from sim.emitter_settings import PER_PULSE
@@ -79,6 +80,12 @@ def changed_table(
     paths = [steps(key) for key in overrides]
     if not table.get("beams") and any(path[:2] == ["beams", "0"] for path in paths):
         table = table | {"beams": [{}]}  # the default beam
+    for stage in STAGES:  # a plug-in's own keys go with it
+        old, key = table.get(stage.key), [stage.key, "method"]
+        methods = [value for name, value in overrides.items() if steps(name) == key]
+        if isinstance(old, dict) and methods and old.get("method", methods[-1]) != methods[-1]:
+            ours = {name: value for name, value in old.items() if name in stage.table.model_fields}
+            table = table | {stage.key: ours}
     table = {key: {} for key in implied} | overridden(table, overrides)
     beams = table.get("beams")
     beams = [beam for beam in beams if isinstance(beam, dict)] if isinstance(beams, list) else []
@@ -121,11 +128,13 @@ def finished(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
         if first is not None and all(other == first for other in others):
             resolved[key] = first
     beamformer = Beamformer(method=scenario.beamformer.method, **resolved)
-    return scenario.model_copy(update={"beamformer": beamformer})
+    tables = ((stage, getattr(scenario, stage.key)) for stage in STAGES)
+    stages = {stage.key: stage.resolved(table) for stage, table in tables if table}
+    return scenario.model_copy(update={"beamformer": beamformer, **stages})
 
 
 def idle_keys(scenario: Scenario) -> dict[str, str]:
-    """The defaults of beams that no beam falls back on, and why."""
+    """Keys that nothing uses, and why: defaults that no beam needs, or not a plug-in's."""
     beams = scenario.beams
     idle: dict[str, str] = {}
     if beams and all(beam.angle_deg is not None for beam in beams):
@@ -134,6 +143,8 @@ def idle_keys(scenario: Scenario) -> dict[str, str]:
     if beams and not any(b.gate is None and b.range_m is None and b.follow is None for b in beams):
         reason = "every beam has a gate of its own; set beams.0.gate"
         idle |= dict.fromkeys(["capture.range_bin", "capture.range_m"], reason)
+    for stage in STAGES:
+        idle |= stage.idle_keys(table) if (table := getattr(scenario, stage.key)) else {}
     return idle
 
 

@@ -1,18 +1,12 @@
-"""From names and a `[beamformer]` table to beamformers, users' own included.
-
-A name only ever selects among what is installed. It is never imported.
-"""
+"""From names and a `[beamformer]` table to beamformers, users' own included."""
 
 import re
 from collections.abc import Iterable
-from functools import cache
-from importlib.metadata import EntryPoint, entry_points
 
 from beamformer import METHODS, InputError, Method
+from mimobeam.settings.plugins import installed, load_plugin
 from mimobeam.settings.text import Table
 from mimobeam.settings.validation import suggestion, validated
-
-ENTRY_POINT_GROUP = "mimobeam.methods"
 
 _OTHER_NAMES = {
     **dict.fromkeys(["mvdr", "capon", "mpdr", "lcmv"], "smi (or lsmi, with diagonal loading)"),
@@ -22,24 +16,14 @@ _OTHER_NAMES = {
 }
 
 
-@cache
-def _plugins() -> dict[str, EntryPoint]:
-    return {point.name.lower(): point for point in entry_points(group=ENTRY_POINT_GROUP)}
-
-
 def method_class(name: str) -> type[Method]:
     """A built-in method, or one that an installed package offers."""
     if name in METHODS:
         return METHODS[name]
-    if name not in _plugins():
-        if known := _OTHER_NAMES.get(re.sub(r"[\W_]+", " ", name)):
-            raise InputError(f"unknown method {name!r}; here that is called {known}")
-        raise InputError(f"unknown method {name!r}; {suggestion(name, [*METHODS, *_plugins()])}")
-    try:
-        found = _plugins()[name].load()
-    except Exception as error:
-        raise InputError(f"method {name!r} is installed but does not load: {error}") from error
-    if not (isinstance(found, type) and issubclass(found, Method)):
+    known = _OTHER_NAMES.get(re.sub(r"[\W_]+", " ", name))
+    if known and name not in installed("method"):
+        raise InputError(f"unknown method {name!r}; here that is called {known}")
+    if not issubclass(found := load_plugin("method", name, METHODS), Method):
         raise InputError(f"method {name!r} must be a subclass of beamformer.Method")
     return found
 
@@ -57,6 +41,7 @@ def unused_arguments(keys: Iterable[str], names: Iterable[str]) -> list[str]:
     unused = [key for key in keys if key not in taken]
     for key in unused:
         known = taken | {field for kind in METHODS.values() for field in kind.model_fields}
-        if key not in known and not any(key in method_class(n).model_fields for n in _plugins()):
+        plugins = map(method_class, installed("method"))
+        if key not in known and not any(key in kind.model_fields for kind in plugins):
             raise InputError(f"unknown key beamformer.{key}; {suggestion(key, known)}")
     return unused

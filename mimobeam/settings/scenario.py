@@ -1,6 +1,7 @@
 """A whole scenario: the scene or capture, and what the chain does with it."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Annotated, Any, Self
 
@@ -9,7 +10,6 @@ from pydantic import (
     ConfigDict,
     Field,
     PrivateAttr,
-    StringConstraints,
     model_validator,
 )
 
@@ -17,19 +17,20 @@ from beamformer import InputError, Method
 from beamformer.model.block import MAX_PULSE_SAMPLES
 from beamformer.model.radar import Timing
 from beamformer.settings import Settings, added
-from dsp import DetectSettings, Processor, TrackSettings
+from dsp import DetectSettings, FrameDetector, PointTracker, Processor, TrackSettings
 from dsp.beams.beam import gate_of
 from dsp.beams.settings import MAX_BEAMS, MAX_WINDOW_SAMPLES, Beam, DspSettings
+from dsp.stage_settings import MethodName
 from mimobeam.settings.capture import Capture
 from mimobeam.settings.methods import build_method
 from mimobeam.settings.origin import Origin
+from mimobeam.settings.stages import DETECTION, TRACKING, Stage
 from mimobeam.settings.text import Table
 from mimobeam.support.errors import printable
 from sim.scene import MAX_PULSES, Scene
 
 MAX_WEIGHTS = 2**18  # of one window, over beams and methods: they go into each checkpoint
 
-MethodName = Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True, max_length=100)]
 Title = Annotated[str, Field(max_length=500), AfterValidator(printable)]
 
 
@@ -233,6 +234,13 @@ class Scenario(Scene):
             )
         return {name: self.method(name) for name in self.method_names}
 
+    def stage(self, stage: Stage, given: Any = None) -> Any:
+        """A new detector or tracker, or None without its table. See `Stage.build` for `given`."""
+        if (table := getattr(self, stage.key)) is None or self.radar is None:
+            return None
+        prf_hz = self.prf_hz if self.prf_known else math.nan
+        return stage.build(table, self.array, self.radar, prf_hz, given)
+
     def processor(
         self,
         first: int = 0,
@@ -240,6 +248,9 @@ class Scenario(Scene):
         *,
         methods: Mapping[str, Method] | None = None,
         executor: Executor | None = None,
+        beams: Sequence[Beam] | None = None,
+        detect: FrameDetector | type | None = None,
+        track: PointTracker | type | None = None,
     ) -> Processor:
         """A processor with these settings. The arguments are as `dsp.Processor` takes them."""
         return Processor(
@@ -250,9 +261,9 @@ class Scenario(Scene):
             first=first,
             done=done,
             radar=self.radar,
-            beams=self.active_beams,
-            detect=self.detect,
-            track=self.track,
+            beams=self.active_beams if beams is None else beams,
+            detect=self.stage(DETECTION, detect),
+            track=self.stage(TRACKING, track),
             executor=executor,
             prf_known=self.prf_known,
         )

@@ -15,7 +15,7 @@ from mimobeam.settings.validation import validated
 
 _BEAM_KEYS = ("angle_deg", "elevation_deg", "gate", "range_m", "doppler_hz", "follow")
 _STEERABLE = re.compile(
-    rf"dsp\.(look_deg|training)|detect\.(pfa|method|still)|beamformer\.\w+"
+    rf"dsp\.(look_deg|training)|(detect|beamformer)\.\w+"
     rf"|beams\.(\d{{1,4}})\.({'|'.join(_BEAM_KEYS)})"
 )
 
@@ -33,8 +33,8 @@ def spelt_out(
     for key in changes:
         if not _STEERABLE.fullmatch(key):
             raise InputError(
-                f"{key:.80} cannot be steered. These can: dsp.look_deg, dsp.training, detect.pfa, "
-                f"detect.method, beamformer.method and its arguments, and beams.N."
+                f"{key:.80} cannot be steered. These can: dsp.look_deg, dsp.training, the keys "
+                f"of [detect] and of [beamformer], and beams.N."
                 f"{{{', '.join(_BEAM_KEYS)}}}"
             )
         if key.startswith("detect.") and not scenario.detect:

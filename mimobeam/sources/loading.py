@@ -86,7 +86,7 @@ def resolve(
 
         table = with_capture_resolved(table, folder, samples)
     scenario = validated(Scenario, _with_window(table))
-    for warning in _unlikely(scenario, written):
+    for warning in (unlikely := _unlikely(scenario, written)):
         log.warning("%s", warning)
     if "look_deg" not in scenario.dsp.model_fields_set:
         points, targets = scenario.dsp.look_waypoints, scenario.all_targets
@@ -96,7 +96,8 @@ def resolve(
     unused_arguments(scenario.beamformer.arguments, scenario.method_names)  # refuses a misspelt one
     scenario = finished(scenario, overrides)
     warn_of_dropped_keys(given, overrides, scenario)
-    for doubt in *beam_doubts(scenario).values(), *folding_doubts(scenario):
+    folding = [] if unlikely else folding_doubts(scenario)  # a wrong unit would explain it
+    for doubt in *beam_doubts(scenario).values(), *folding:
         log.warning("%s", doubt)
     scenario._origin = Origin(written, folder.absolute(), dict(scenario))
     return scenario

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from beamformer import InputError, Pulses
+from dsp import DetectSettings
+from mimobeam.recording.header import LeadIn, read_header
 from mimobeam.recording.reader import Recording
 from mimobeam.settings.overrides import steps
 from mimobeam.settings.scenario import Scenario
@@ -35,6 +37,8 @@ def commands_to_repeat(recording: Recording, overrides: Mapping[str, Any]) -> li
         path = steps(key)
         if path[0] == "beamformer":  # a method and its arguments go together
             return any(other[0] == "beamformer" for other in given)
+        if path[0] == "detect" and path[1] not in DetectSettings.model_fields:
+            path = ["detect", "method"] if ["detect", "method"] in given else path  # a plug-in's
         path = path[:2]
         return any(path[: len(other)] == other[:2] for other in given)
 
@@ -46,6 +50,18 @@ def commands_to_repeat(recording: Recording, overrides: Mapping[str, Any]) -> li
     if dropped:
         log.warning("your settings replace the recorded commands to %s", ", ".join(sorted(dropped)))
     return commands
+
+
+def stored_lead_in(recording: Recording, scenario: Scenario) -> LeadIn | None:
+    """What the tracker and the beams remembered at its first pulse, as far as it still applies."""
+    stored, recorded = read_header(recording.path).lead_in, recording.scenario
+    if not (stored and scenario.track and recorded.track):
+        return None
+    if scenario.radar != recorded.radar or scenario.track.method != recorded.track.method:
+        log.warning("the tracker or the sign of Doppler has changed, so tracks are numbered anew")
+        return None
+    same_beams = scenario.active_beams == recorded.active_beams
+    return stored if same_beams else stored.model_copy(update={"pointings": None})
 
 
 def span_of(

@@ -5,14 +5,14 @@ from contextlib import ExitStack
 from itertools import starmap
 from typing import Any
 
-from mimobeam.nodes.workers.cluster import open_cluster
+from mimobeam.nodes.workers.executors import cores, in_order, open_executor
 from mimobeam.study.journal import Journal
 from mimobeam.study.plan import Plan
 from mimobeam.study.trials import run_trials
 from mimobeam.support.progress import progress
 from mimobeam.support.runtime import prepare_numba
 
-_AHEAD = 2000  # batches with the scheduler at once
+_AHEAD = 16  # batches for each worker
 
 
 def run_batches(
@@ -26,18 +26,17 @@ def run_batches(
     done = total - sum(batch.stop - batch.first for batch in pending)
     arguments = map(plan.arguments, pending)
     with ExitStack() as stack:
-        finished: Iterator[tuple[int, list[dict[str, Any]]]]
-        if here:
-            finished = enumerate(starmap(run_trials, arguments))
-        else:
-            cluster = stack.enter_context(open_cluster(scheduler, workers, len(pending)))
+        if workers is None and scheduler is None:
+            workers = min(cores(), len(pending))
+        finished: Iterator[list[dict[str, Any]]] = starmap(run_trials, arguments)
+        if executor := stack.enter_context(open_executor(workers, scheduler, here)):
             if scheduler is None:
                 one_trial = pending[0]._replace(stop=pending[0].first + 1)
-                list(cluster.map(_compile, [plan.arguments(one_trial)]))
-            finished = cluster.map(run_trials, arguments, ahead=_AHEAD)
+                executor.submit(_compile, *plan.arguments(one_trial)).result()
+            finished = in_order(executor, run_trials, arguments, _AHEAD)
         advance = stack.enter_context(progress("trials", total, done))
-        for number, trials in finished:
-            journal.add(pending[number], trials)
+        for batch, trials in zip(pending, finished, strict=True):
+            journal.add(batch, trials)
             advance(len(trials))
 
 

@@ -3,11 +3,16 @@
 from typing import NamedTuple
 
 from beamformer import InfeasibleError, InputError
+from dsp import DetectSettings
 from dsp.detection.score import DetectionScore
-from dsp.frames import FrameAssembler, FrameFinder
+from dsp.detection.stage import FrameSearch
+from dsp.frames import FrameAssembler
+from mimobeam.settings.adjusting import changed_table
 from mimobeam.settings.scenario import Scenario
+from mimobeam.settings.stages import DETECTION
+from mimobeam.settings.validation import validated
+from mimobeam.sources.feed import open_feed
 from mimobeam.study.theory import expected
-from sim import Simulator
 
 
 class Sighting(NamedTuple):
@@ -30,34 +35,36 @@ class Sighting(NamedTuple):
     wrong_folds: int | None = None  # trials of release 0.2 did not count them
 
 
-def frame_finder(scenario: Scenario, method: str) -> FrameFinder:
+def frame_search(scenario: Scenario, method: str) -> FrameSearch:
     """The DSP node's own, with this method. Raises `InfeasibleError` if it refuses the frame."""
     assert scenario.radar is not None and scenario.detect is not None
-    settings = scenario.detect.model_copy(update={"method": method})
+    table = changed_table({"detect": scenario.detect.model_dump()}, {"detect.method": method})
+    settings, radar = validated(DetectSettings, table["detect"], "detect."), scenario.radar
     try:
-        return FrameFinder(scenario.array, scenario.radar, scenario.prf_hz, settings)
+        detector = DETECTION.build(settings, scenario.array, radar, scenario.prf_hz)
     except InputError as error:
         raise InfeasibleError(f"{method}: {error}") from None
+    return FrameSearch(detector, radar, scenario.prf_hz)
 
 
 def search_trial(
-    finders: dict[str, FrameFinder], scenario: Scenario, first: int
+    searches: dict[str, FrameSearch], scenario: Scenario, first: int
 ) -> dict[str, Sighting]:
     """Search the frame that begins at pulse `first`, which is the scenario's last."""
     assert scenario.radar is not None
     assembler = FrameAssembler(scenario.timing)
-    (frame,) = (f for block in Simulator(scenario).blocks(first) for f in assembler.add(block))
+    (frame,) = (f for block in open_feed(scenario, start=first) for f in assembler.add(block))
     assert frame.truth is not None
     sightings, theory = {}, expected(scenario, frame.truth)
-    for name, finder in finders.items():
-        found = finder.find(frame)
+    for name, search in searches.items():
+        found = search(frame)
         score = DetectionScore(scenario.radar, scenario.array, scenario.prf_hz)
         score.add(found.points, frame.truth)
         summary = score.summary()
         sightings[name] = Sighting(
             fault=found.fault,
             note=found.note,
-            cells=finder.detector.cells,
+            cells=scenario.radar.frame_pulses * scenario.radar.gates,
             **{key: int(score.totals[key]) for key in ("targets", "found", "false_alarms")},
             **{key: summary[key] for key in Sighting._fields if "_error_" in key},
             **theory._asdict(),

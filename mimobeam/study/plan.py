@@ -18,7 +18,7 @@ from mimobeam.settings.scenario import Scenario
 from mimobeam.settings.text import Table, local_path, normalised, read_toml
 from mimobeam.settings.validation import validated
 from mimobeam.sources.loading import resolve
-from mimobeam.study.detection import frame_finder
+from mimobeam.study.detection import frame_search
 from mimobeam.study.draws import check_drawable
 from mimobeam.study.notes import unheeded
 from mimobeam.study.settings import Study
@@ -170,7 +170,8 @@ def _scenario(study: Study, table: Table, folder: Path, own_length: bool) -> Sce
     if "capture" in table:
         raise InputError("a study scores against the truth, so it needs a simulated scene")
     if study.detects:
-        methods: Table = {"detect.method": study.methods[0]}
+        named = isinstance(table.get("detect"), dict) and table["detect"].get("method")
+        methods: Table = {"detect.method": named if named in study.methods else study.methods[0]}
     else:
         methods = {"beamformer.method": study.methods[0], "compare": list(study.methods[1:])}
     scenario = resolve(table, methods, folder)
@@ -192,7 +193,7 @@ def _infeasible(study: Study, scenario: Scenario) -> dict[str, str]:
     reasons = {}
     for name in study.methods:
         try:
-            frame_finder(scenario, name) if study.detects else scenario.method(name)
+            frame_search(scenario, name) if study.detects else scenario.method(name)
         except InfeasibleError as error:
             reasons[name] = str(error)
     return reasons

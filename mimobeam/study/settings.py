@@ -1,13 +1,14 @@
 """A study file."""
 
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from beamformer import METHODS
 from beamformer.settings import Angle, Settings, added
-from dsp import DetectSettings
-from mimobeam.settings.scenario import MethodName, Title
+from dsp.stage_settings import MethodName
+from mimobeam.settings.scenario import Title
+from mimobeam.settings.stages import DETECTION
 
 Measure = Literal["sinr", "loss", "guarantee", "convergence", "detection", "false-alarms", "angle"]
 
@@ -116,7 +117,7 @@ class Study(Settings):
 
     @model_validator(mode="after")
     def _methods_suit_the_measure(self) -> Self:
-        detectors = get_args(DetectSettings.model_fields["method"].annotation)
+        detectors = DETECTION.names
         for name in self.methods:
             if self.detects and name not in detectors:
                 raise ValueError(

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 from beamformer import Method
 from dsp import Update
-from mimobeam.settings.scenario import Scenario
+from mimobeam.settings.scenario import Link, Scenario
 from mimobeam.settings.text import Table
-from mimobeam.study.detection import frame_finder, search_trial
+from mimobeam.sources.feed import open_feed
+from mimobeam.study.detection import frame_search, search_trial
 from mimobeam.study.draws import trial_scenario
 from mimobeam.study.guarantee import Guarantee
 from mimobeam.study.settings import Study
 from mimobeam.support.runtime import one_blas_thread
-from sim import Simulator
 
 SWEEPS_KEPT = 40
 
@@ -61,11 +61,11 @@ def run_trials(
     if not names:
         return [{} for _ in trials]
     pulses = counted_pulses(base, study.detects)
-    base = base.model_copy(update={"pulses": pulses.stop})
+    base = base.model_copy(update={"pulses": pulses.stop, "link": Link()})  # with the truth
     with one_blas_thread():
         run: Callable[[Scenario, int], Mapping[str, tuple[Any, ...]]]
         if study.detects:
-            run = partial(search_trial, {name: frame_finder(base, name) for name in names})
+            run = partial(search_trial, {name: frame_search(base, name) for name in names})
         else:
             if not follows(base):
                 base = base.model_copy(update={"detect": None, "track": None})
@@ -80,7 +80,7 @@ def _beam_trial(
     done = 0 if follows(scenario) else scenario.pulses - 1
     processor = scenario.processor(first, done, methods=methods)
     updates: list[Update] = []
-    for block in Simulator(scenario).blocks(first):
+    for block in open_feed(scenario, start=first):
         for step in processor.steps(block):
             updates = step.updates or updates
 

@@ -52,12 +52,12 @@ class FrameScalars(Published):
     pulse: Index
     frame_number: Index
     frame_time_s: float
+    fault: str | None = None
 
 
 class DetectionScalars(FrameScalars):
     """Topic `detections`, without its columns and `jammers_deg`."""
 
-    fault: str | None = None
     note: str | None = None
 
 
@@ -91,9 +91,10 @@ def frame_fields(found: Detections | Tracks) -> dict[str, Any]:
         "pulse": found.pulse,
         "frame_number": found.frame,
         "frame_time_s": found.time_s,
+        "fault": found.fault,
     }
     if isinstance(found, Detections):
-        fields |= {"fault": found.fault, "note": found.note, "jammers_deg": found.jammers_deg}
+        fields |= {"note": found.note, "jammers_deg": found.jammers_deg}
     rows = found.rows if isinstance(found, Tracks) else found.points
     return fields | {name: rows[name] for name in rows.dtype.names or ()}
 
@@ -112,7 +113,7 @@ def decode_tracks(fields: dict[str, Any]) -> Tracks:
     """The tracks in an unpacked map."""
     head = FrameScalars.decode(fields)
     where = head.frame_number, head.pulse, head.frame_time_s
-    return Tracks(*where, _rows(fields, TRACK_DTYPE), head.run)
+    return Tracks(*where, _rows(fields, TRACK_DTYPE), head.run, head.fault)
 
 
 def _rows(fields: dict[str, Any], dtype: np.dtype[Any]) -> np.ndarray:

@@ -46,6 +46,8 @@ def assert_no_stricter(name, old, new):
     assert set(old.get("choices", ())) <= set(new.get("choices") or old.get("choices", ())), name
     assert old["default"] in (None, new["default"]), name
     assert old.get("flag") == new.get("flag"), name
+    if old.get("choices") and "maxLength" in new:  # a choice has become any name
+        old = old | {"maxLength": max(len(str(choice)) for choice in old["choices"])}
     for bound in new.keys() & surface.BOUNDS.keys():
         assert bound in old, (name, bound)
         assert surface.BOUNDS[bound](old[bound], new[bound]) == new[bound], (name, bound)

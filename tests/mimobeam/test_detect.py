@@ -17,13 +17,15 @@ import mimobeam
 from beamformer import InputError, Pulses
 from benchmarks.trackers.scenes import gospa, identities, states_along
 from benchmarks.workers import cluster
+from dsp import Detections
 from dsp.points import POINT_DTYPE, TRACK_DTYPE
 from dsp.tracking import Tracker
 from mimobeam.cli.app import invoke
-from mimobeam.nodes.batch import Batch
-from mimobeam.nodes.pipeline import spans as batch_workers
-from mimobeam.nodes.pipeline.job import open_job
-from mimobeam.nodes.workers.process import WorkerProcess
+from mimobeam.nodes.pipeline import spans
+from mimobeam.nodes.pipeline.job import open_search
+from mimobeam.nodes.pipeline.running import run_search
+from mimobeam.nodes.pipeline.tally import Tally
+from mimobeam.nodes.workers.processes import Worker
 from mimobeam.recording.writer import Recorder
 from mimobeam.sources.feed import open_feed
 from mimobeam.support.errors import RunError
@@ -41,6 +43,12 @@ CAPTURE = {
 
 def command(*words):
     invoke(["detect", *map(str, words)])
+
+
+def searched(job, workers=1, scheduler=None):
+    """Each frame's points, and its tracks if there are any."""
+    for found in run_search(job, workers, scheduler, Tally(job.scenario)):
+        yield found.points if isinstance(found, Detections) else found.rows
 
 
 def read_csv(path, dtype):
@@ -85,8 +93,9 @@ def test_three_fluctuating_walkers_keep_their_tracks_as_two_cross_and_a_jammer_c
     scene = SCENE | {"seed": seed, "pulses": 40 * 64, "radar": SCENE["radar"] | board}
     scene |= {"targets": walkers, "errors": {"gain_db": 1, "phase_deg": 10}}
     scene |= {"jammers": [{"angle_deg": -40, "inr_db": 30, "on_s": 1.45}], "detect": {"pfa": 1e-4}}
-    job = open_job(scene, tracks=True)
-    found, rows = zip(*Batch(job), strict=True)
+    job = open_search(scene, tracks=True)
+    results = list(searched(job))
+    found, rows = results[::2], results[1::2]
     times = np.array([job.scenario.timing.frame_time_s(frame) for frame in range(40)])
     truth = states_along(paths, times)
     errors = identities(truth, rows)
@@ -148,8 +157,8 @@ def test_each_format_holds_the_same_points(points, tmp_path, capsys):
     assert np.array_equal(cloud["snr_db"], points["snr_db"])
     assert not cloud["z"].any()
 
-    job = open_job(SCENE)
-    tracker = Tracker(radar=job.radar, array=job.scenario.array, prf_hz=job.prf_hz)
+    job = open_search(SCENE)
+    tracker = Tracker(radar=job.scenario.radar, array=job.scenario.array, prf_hz=5000)
     frames = (points[points["frame"] == frame] for frame in range(20))
     expected = np.concatenate([tracker.update(frame, frame["time_s"][0]) for frame in frames])
     assert same(expected, read_csv(tmp_path / "t.csv", TRACK_DTYPE))
@@ -200,12 +209,12 @@ def test_a_recorded_command_holds_from_its_pulse_unless_the_user_overrules_it(po
 
 @pytest.mark.parametrize(("frames", "workers"), [(20, 1), (10**6, 3)])
 def test_only_a_long_job_takes_every_core(frames, workers, monkeypatch):
-    monkeypatch.setattr(batch_workers, "cores", lambda: 3)
-    assert batch_workers.usual_workers(open_job(SCENE, {"pulses": 32 * frames})) == workers
+    monkeypatch.setattr(spans, "cores", lambda: 3)
+    assert spans.usual_workers(open_search(SCENE, {"pulses": 32 * frames})) == workers
 
 
 def test_a_local_process_changes_no_bit_even_if_it_is_killed(monkeypatch, caplog):
-    served, attempt = [], WorkerProcess.attempt
+    served, attempt = [], Worker.attempt
 
     def counted(self, task, *arguments):
         if len(served) == 3:
@@ -213,10 +222,10 @@ def test_a_local_process_changes_no_bit_even_if_it_is_killed(monkeypatch, caplog
         served.append(attempt(self, task, *arguments))
         return served[-1]
 
-    monkeypatch.setattr(WorkerProcess, "attempt", counted)
-    monkeypatch.setattr(batch_workers, "_LOCAL_SAMPLES", 1)  # a frame for each task
+    monkeypatch.setattr(Worker, "attempt", counted)
+    monkeypatch.setattr(spans, "_LOCAL_SAMPLES", 1)  # a frame for each task
     found, before = [], set(psutil.Process().children())
-    for frame, _ in Batch(open_job(SCENE, {"pulses": 32 * 10**6}), workers=2):
+    for frame in searched(open_search(SCENE, {"pulses": 32 * 10**6}), workers=2):
         if len(found) == 1:
             until(lambda: served)  # it has warmed up
         found.append(frame)
@@ -234,19 +243,27 @@ def test_workers_share_the_frames_of_a_stream_with_gaps_without_missing_or_repea
     blocks, first, lost = [], 0, 0
     for length, gap in [(32, 0), *runs]:
         lost += gap
-        blocks.append(Pulses(first, np.arange(first, first + length)[:, None, None], lost=lost))
+        cube = np.arange(first, first + length)[:, None, None] * np.ones((32, 12))
+        blocks.append(Pulses(first, cube, lost=lost))
         first += length
 
     def feed(scenario, recording, samples, start, stop):
         return filter(len, (block.between(start or 0, stop or first) for block in blocks))
 
-    def outline(frames):
-        return [(f.number, f.stop, f.fault or f.cube.ravel().tolist()) for f in frames]
+    class Echo:
+        """Gives each pulse's index as a gate."""
 
-    job = open_job(SCENE)
-    with mock.patch("mimobeam.nodes.batch_job.open_feed", feed):
-        shared = (frame for at in range(0, first, 64) for frame in job.frames(at, at + 64))
-        assert outline(shared) == outline(job.frames())
+        def detect(self, cube):
+            return dict.fromkeys(["gate", "doppler_hz", "angle_deg"], cube[:, 0, 0])
+
+    def outline(start, stop):
+        frames = (found for found, _ in spans.search_span(job, start, stop))
+        return [(f.frame, f.pulse, f.fault or f.points["gate"].tolist()) for f in frames]
+
+    job = open_search(SCENE, detector=Echo())
+    with mock.patch("mimobeam.nodes.pipeline.job.open_feed", feed):
+        shared = [frame for at in range(0, first, 64) for frame in outline(at, at + 64)]
+        assert shared == outline(0, first) and shared[0] == (0, 32, list(range(32)))
 
 
 def test_a_cluster_that_loses_a_worker_changes_no_bit(tmp_path, monkeypatch):
@@ -254,14 +271,14 @@ def test_a_cluster_that_loses_a_worker_changes_no_bit(tmp_path, monkeypatch):
 
     samples = tones(60)
     np.save(tmp_path / "a.npy", samples)
-    monkeypatch.setattr(batch_workers, "_CLUSTER_AHEAD", 4)  # so that most tasks are still to come
+    monkeypatch.setattr(spans, "_AHEAD", 0.25)  # so that most tasks are still to come
     expected = mimobeam.detect(CAPTURE, samples=samples)
     with cluster(2) as address:
         with Client(address, set_as_default=False) as client:
             victim = min(client.run(os.getpid).values())
         monkeypatch.chdir(tmp_path)  # the workers are elsewhere
         found = []
-        for frame, _ in Batch(open_job(CAPTURE, {"capture.file": "a.npy"}), scheduler=address):
+        for frame in searched(open_search(CAPTURE, {"capture.file": "a.npy"}), None, address):
             found.append(frame)
             if len(found) == 10:
                 os.kill(victim, signal.SIGKILL)
@@ -275,7 +292,7 @@ def test_a_frame_that_cannot_be_searched_is_reported_and_all_of_them_is_a_failur
     samples[1, 4, 2, 7] = np.nan
     with caplog.at_level(logging.WARNING):
         assert mimobeam.detect(CAPTURE, samples=samples)["frame"].tolist() == [0, 2]
-    assert "1 of 3 frames could not be searched (frame 1" in caplog.text
+    assert "1 of 3 frames could not be searched or tracked (frame 1" in caplog.text
     with pytest.raises(RunError, match="no frame could be searched"):
         mimobeam.detect(CAPTURE, samples=samples[1:2])
 
@@ -295,7 +312,7 @@ def test_a_setting_that_cannot_matter_is_named(caplog):
         ("scenario.toml -o no/p.csv", "no folder"),
         ("scenario.toml -o p.csv --set pulses=31", "no whole frame"),
         ("scenario.toml -o p.csv --workers 2 --scheduler tcp://127.0.0.1:1", "cannot go with"),
-        ("old.csv --board iwr1843 -o p.csv", "capture.format"),
+        ("old.csv --board iwr1843 -o p.csv", "text"),
         ("paper -o p.csv", r"\[radar\]"),
     ],
 )

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from beamformer import Pulses
-from dsp.processor import Processor
+from dsp import Detector, Processor
 from dsp.results import Update
 from mimobeam.nodes.dsp import display_data
 from mimobeam.settings.scenario import Scenario
@@ -112,7 +112,8 @@ class Displays:
         wanted = MAPS in self._wanted and display_data.has_maps(self._scenario)
         if wanted and frame[-1].stop > self._mapped:
             self._mapped, self._map_at = frame[-1].stop, time.monotonic() + _MAPS_PERIOD_S
-            method = processor.search.finder.settings.method if processor.search else None
+            detector = processor.detection and processor.detection.search.detector
+            method = detector.settings.method if isinstance(detector, Detector) else None
             make = partial(display_data.maps_of, self._scenario, self._run, frame, method)
             self._maps.submit(lambda: [(MAPS, make())], last)
 

@@ -13,7 +13,8 @@ from typing import Any
 from beamformer import InputError
 from mimobeam.nodes.dsp.session import Listener, Session
 from mimobeam.nodes.dsp.steering import Steering
-from mimobeam.nodes.pipeline.pipeline import spare_threads
+from mimobeam.nodes.pipeline.job import Job
+from mimobeam.nodes.workers.executors import open_executor
 from mimobeam.recording.header import LeadIn
 from mimobeam.settings.adjusting import DSP_KEYS, adjusted
 from mimobeam.settings.scenario import Scenario
@@ -44,10 +45,12 @@ class DspOptions:
     json: bool = False
     patience_s: float = 20.0
     control: bool = False
+    workers: int | None = None
+    scheduler: str | None = None
 
 
 class DspNode:
-    """Follows its source until a run ends. A restarted source is a new run."""
+    """Serves the sockets around a session, until a run ends. A restarted source is a new run."""
 
     def __init__(
         self, receiver: Receiver, publisher: Publisher, options: DspOptions, stop: threading.Event
@@ -85,7 +88,7 @@ class DspNode:
         """Until a run ends, the source stays away, or the node is stopped."""
         end = None
         try:
-            with spare_threads() as executor:
+            with open_executor(self._options.workers, self._options.scheduler) as executor:
                 while end is None and not self._stop.is_set():
                     event = self._next()
                     if isinstance(event, Delivery) and self._session:
@@ -116,7 +119,7 @@ class DspNode:
             if (event := self._receiver.receive(0 if ahead else _SERVE_S)) is None:
                 break
             if isinstance(event, Delivery):
-                session.processor.foresee(event.pulses)
+                session.processor.prefetch(event.pulses)
             ahead.append(event)
         return ahead.popleft() if ahead else None
 
@@ -137,6 +140,8 @@ class DspNode:
             log.warning("the source has restarted; run %s ends here", self._session.run)
             self._conclude(None)
         scenario = adjusted(offered, self._options.overrides, DSP_KEYS)
+        if (self._options.workers or self._options.scheduler) and not scenario.detect:
+            raise InputError("--workers and --scheduler share the search of frames: add [detect]")
         try:
             self._session = self._prepared(start, scenario, executor)
         except MalformedError as error:
@@ -158,13 +163,11 @@ class DspNode:
             session = thread.submit(
                 Session,
                 start,
-                scenario,
+                Job(scenario, commands=self.commands, lead_in=self.lead_in),
                 self._destination,
                 self.listeners,
-                commands=self.commands,
                 control=self._options.control,
                 executor=executor,
-                lead_in=self.lead_in,
             )
             self._preparing = True
             while not wait([session], _SERVE_S).done:
@@ -251,7 +254,9 @@ class DspNode:
         if end:
             session.health.lost = end.lost
         self.summary = session.summary(bool(end and end.complete), self._receiver.rejects.count)
-        self._failure, self.left_a_step = session.notices.failure(self.summary), session.busy
+        session.tally.conclude(session.processor)
+        self._failure = session.tally.failure(session.scenario.beamformer.method)
+        self.left_a_step = session.busy
         try:
             session.commit_log.close(self.summary)
         finally:

@@ -6,6 +6,7 @@ import logging
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import TYPE_CHECKING, Protocol
 
 from beamformer import InputError, Pulses
@@ -17,10 +18,9 @@ from mimobeam.nodes.dsp.displays import Displays
 from mimobeam.nodes.dsp.health import Health
 from mimobeam.nodes.dsp.long_steps import in_background, may_be_long
 from mimobeam.nodes.dsp.warm_up import solver_compiled_beside, warm_up_methods, warm_up_stages
-from mimobeam.nodes.pipeline.notices import Notices
+from mimobeam.nodes.pipeline.job import Job
 from mimobeam.nodes.pipeline.pipeline import Pipeline
-from mimobeam.nodes.pipeline.statistics import BeamStatistics, SearchStatistics
-from mimobeam.recording.header import LeadIn
+from mimobeam.nodes.pipeline.tally import Tally
 from mimobeam.settings.adjusting import PROCESSING_KEYS
 from mimobeam.settings.scenario import Scenario
 from mimobeam.settings.validation import validated
@@ -50,25 +50,21 @@ class Listener(Protocol):
 
 
 class Session:
-    """Processes deliveries, tells its listeners, and keeps the totals and the recording."""
+    """Works a pipeline for one run, and makes the run resumable: recording and checkpoints."""
 
     def __init__(
         self,
         start: link.Start,
-        scenario: Scenario,
+        job: Job,
         destination: "Destination | None",
         listeners: Sequence[Listener],
         *,
-        commands: Sequence[Command] = (),
         control: bool = False,
         executor: Executor | None = None,
-        lead_in: LeadIn | None = None,
     ) -> None:
-        self.run = start.run
+        self.run, scenario = start.run, job.scenario
         self.done = start.next  # the pulses before this one are dealt with
-        self.busy = (
-            False  # a step is under way on another thread, so the processor is not to be read
-        )
+        self.busy = False  # another thread is in mid-step, so the processor is not to be read
         self.latest: Sequence[Update] = ()
         self.command: Command | None = None  # the last to be applied
         self._first, self._began, self._listeners = start.first, start.next, listeners
@@ -82,24 +78,23 @@ class Session:
         sent = start.next + 2 * start.credit if start.sent is None else start.sent
         self._settled_at = max(self._resumed_at, sent if before else 0)
         with solver_compiled_beside(scenario):
-            where = start.next, self._resumed_at
-            self.pipeline = Pipeline(scenario, *where, commands, executor, lead_in)
+            job = replace(job, scenario=scenario)
+            self.pipeline = Pipeline(job, start.next, self._resumed_at, executor)
             warm_up_stages(scenario)
         self.processor = self.pipeline.processor
-        self._beams = BeamStatistics()
-        self._search = SearchStatistics(scenario) if scenario.detect else None
+        self.tally = Tally(scenario, live=True)
         if before:
             self.command = before.command
             self.processor.restore(before.memory(scenario.gates, scenario.array.channels))
-            before.restore(self._beams, self._search)
+            before.restore(self.tally.beams, self.tally.search)
         self._reach = scenario.dsp.reach(scenario.gates * scenario.array.channels)
-        self._long, self.notices = may_be_long(scenario), Notices(scenario)
+        self._long = may_be_long(scenario)
         self.displays = Displays(scenario, start.run)
         warm_up_methods(scenario)
         self.health = Health(scenario.timing, start.next)
-        steerable = control or bool(commands or self.command)
+        steerable = control or bool(job.commands or self.command)
         if destination:
-            destination.lead_in = lead_in
+            destination.lead_in = job.lead_in
         self.commit_log = CommitLog(destination, start.run, scenario, start.next, steerable)
         if self.command:
             self.commit_log.save(self.command)
@@ -150,7 +145,7 @@ class Session:
         if self.command:
             table = self.scenario.table()
             steered = {key: table[key] for key in PROCESSING_KEYS if key in table}
-        state = self.processor.memory(), self._beams, self._search
+        state = self.processor.memory(), self.tally.beams, self.tally.search
         return done, Checkpoint.packed(done, self._digest, steered, self.command, *state)
 
     def keep_from(self, done: int) -> int:
@@ -162,7 +157,8 @@ class Session:
 
     def summary(self, complete: bool, malformed: int) -> Summary:
         """The whole run so far, a predecessor's part included."""
-        methods = self._beams.summaries(len(self.processor.beams), self.scenario.method_names)
+        beams, search = self.tally.beams, self.tally.search
+        methods = beams.summaries(len(self.processor.beams), self.scenario.method_names)
         return Summary(
             run=self.run,
             pulses=max(self.done, self._resumed_at) - self._first,
@@ -173,7 +169,7 @@ class Session:
             complete=complete,
             malformed_messages=malformed,
             methods=methods,
-            detection=self._search.summary() if self._search else None,
+            detection=search.summary() if search else None,
             commands=self.command.number + 1 if self.command else 0,
         )
 
@@ -182,9 +178,6 @@ class Session:
             found.run = self.run
             for listener in self._listeners:
                 listener.frame(found)
-            if self._search and self.processor.search and self.processor.search.frame:
-                self._search.add(found, self.processor.search.frame.truth)
-            self.notices.frame(found)
         if step.updates:
             for update in step.updates:
                 update.run, update.emitted_at = self.run, delivery.header.emitted_at
@@ -192,8 +185,7 @@ class Session:
                 listener.updates(step.updates)
             self.latest = step.updates
             self.displays.note(self.processor, step.updates)
-            self._beams.add(step.updates)
-            self.notices.updates(step.updates)
+        self.tally.add(step, self.pipeline.truths)
 
     def _advance(self, block: Pulses, done: int, found: Sequence[Outcome | Command]) -> None:
         self.commit_log.add(block.between(self.done, done), found)

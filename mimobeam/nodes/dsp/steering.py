@@ -87,7 +87,7 @@ class Steering:
     def _apply(self, request: Request, session: Session) -> Reply:
         """The source gets the command first, so a successor knows all that is ever recorded."""
         processor, before = session.processor, session.scenario
-        tracker = processor.search.tracker if processor.search else None
+        tracker = processor.tracking.tracker if processor.tracking else None
         tracks = {track.number for track in tracker.confirmed} if tracker else set()
         pointings = [beam.pointing for beam in processor.beams]
         changes = spelt_out(request.changes, before, pointings, tracks)

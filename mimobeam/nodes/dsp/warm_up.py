@@ -12,7 +12,7 @@ import numpy as np
 
 from beamformer import Problem, Pulses
 from beamformer.methods.classical import Conventional
-from mimobeam.nodes.pipeline.pipeline import cores
+from mimobeam.nodes.workers.executors import cores
 from mimobeam.settings.scenario import Scenario
 from mimobeam.support.runtime import prepare_numba
 

@@ -1,56 +1,56 @@
-"""What `detect` is to search: a scenario's pulses, a recording's, or those of a board's files."""
+"""What a pipeline is to do: its source, its stages, and the commands recorded for it."""
 
-import math
 import os
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from beamformer import InputError, MimoArray, Radar
-from beamformer.model.truth import Truth
-from dsp import Detections, DetectSettings
-from dsp.frames import Frame, FrameAssembler, FrameFinder
-from mimobeam.recording.header import is_recording
+from beamformer import InputError
+from dsp import FrameDetector, PointTracker
+from mimobeam.recording.header import LeadIn, is_recording
+from mimobeam.recording.reader import Recording
+from mimobeam.settings.adjusting import REPLAY_KEYS, adjusted
 from mimobeam.settings.overrides import steps
 from mimobeam.settings.scenario import Scenario
+from mimobeam.settings.stages import STAGES
 from mimobeam.settings.unused import warn_of_unused
-from mimobeam.sources.feed import open_feed
+from mimobeam.sources.feed import Feed, open_feed
 from mimobeam.sources.loading import ScenarioLike, scenario_of
-
-Searched = tuple[Detections, Truth | None]
+from mimobeam.sources.recording import commands_to_repeat, stored_lead_in
+from mimobeam.wire.control import Command
 
 
 @dataclass(frozen=True)
 class Job:
-    """Frames to search. It pickles, so that a worker can read any of them for itself.
+    """It pickles, so that a worker can do any part of it.
 
     Attributes:
-        scenario: With `radar` and `detect`.
+        scenario: The settings at the first pulse.
         recording: Where the pulses are, if not in the scenario's own source.
         samples: Or there.
-        first: The stream's first pulse.
-        commands: The pulses from which recorded commands changed `detect`, and what to.
+        commands: To repeat, each at its own pulse.
+        lead_in: What the tracker and the beams remember at the first pulse.
+        beams: False leaves beamforming out.
+        detector: An object or a class, in place of the one that `detect.method` names.
+        tracker: The same for `track.method`.
     """
 
     scenario: Scenario
-    recording: Path | None = None
+    recording: Recording | None = None
     samples: ArrayLike | None = None
-    first: int = 0
-    commands: tuple[tuple[int, DetectSettings], ...] = ()
+    commands: Sequence[Command] = ()
+    lead_in: LeadIn | None = None
+    beams: bool = True
+    detector: FrameDetector | type | None = None
+    tracker: PointTracker | type | None = None
 
     @property
-    def radar(self) -> Radar:
-        assert self.scenario.radar is not None
-        return self.scenario.radar
-
-    @property
-    def prf_hz(self) -> float:
-        """NaN for a capture that does not tell it."""
-        return self.scenario.prf_hz if self.scenario.prf_known else math.nan
+    def first(self) -> int:
+        """The index of the source's first pulse."""
+        return self.recording.first_pulse if self.recording else 0
 
     @property
     def live(self) -> bool:
@@ -59,86 +59,80 @@ class Job:
 
     @property
     def frame_count(self) -> int | None:
-        """About how many there are, or None if there is no telling."""
+        """About how many frames there are, or None if there is no telling."""
         length = self.scenario.length
-        return None if length is None else length // self.radar.frame_pulses
+        return None if length is None else length // self.scenario.timing.frame_pulses
 
-    def frames(self, start: int | None = None, stop: int | None = None) -> Iterator[Frame]:
-        """Those that end after the pulse `start`, and by `stop`."""
-        begin, length = start, self.radar.frame_pulses
-        while True:
-            assembler = FrameAssembler(self.scenario.timing)
-            for block in open_feed(self.scenario, self.recording, self.samples, begin, stop):
-                if block.first == begin == start != self.first and (block.lost or begin % length):
-                    begin = max(begin - length, self.first)  # a frame may be under way
-                    break
-                yield from (frame for frame in assembler.add(block) if frame.stop > (start or 0))
-            else:
-                return
+    def feed(self, start: int | None = None, stop: int | None = None) -> Feed:
+        """Its pulses, or those between two indices."""
+        path = self.recording.path if self.recording else None
+        return open_feed(self.scenario, path, self.samples, start, stop)
 
-    def finder(self, pulse: int = 0) -> FrameFinder:
-        """For the frame that ends at this pulse."""
-        changed = [settings for since, settings in self.commands if since <= pulse]
-        prf_hz = self.scenario.prf_hz if self.scenario.prf_known else None
-        settings = changed[-1] if changed else self.scenario.detect
-        return _finder(self.scenario.array, self.radar, prf_hz, settings)
-
-    def search(self, frame: Frame) -> Searched:
-        """A frame's detections, and the truth to hold them against."""
-        return self.finder(frame.stop).find(frame), frame.truth
-
-
-@lru_cache(maxsize=4)
-def _finder(
-    array: MimoArray, radar: Radar, prf_hz: float | None, settings: DetectSettings
-) -> FrameFinder:
-    """Kept between calls, since its tables cost more than a frame does."""
-    return FrameFinder(array, radar, prf_hz or math.nan, settings)
+    def untracked(self) -> "Job":
+        """The same search, without a tracker."""
+        scenario = self.scenario.model_copy(update={"beams": (), "track": None})
+        return replace(self, scenario=scenario, lead_in=None, tracker=None)
 
 
 def open_job(
-    source: ScenarioLike,
+    source: ScenarioLike | Recording,
+    overrides: Mapping[str, Any] | None = None,
+    samples: ArrayLike | None = None,
+    implied: tuple[str, ...] = (),
+    **stages: Any,
+) -> Job:
+    """Load a scenario or a recording.
+
+    Args:
+        source: Either of them.
+        overrides: Changes by dotted key.
+        samples: An array that stands in for `capture.file`.
+        implied: Tables that are added where they are absent.
+        stages: The `detector` and the `tracker`, as `Job` has them.
+    """
+    overrides = overrides or {}
+    replaced = [stage.key for stage in STAGES if stages.get(stage.word) is not None]
+    if idle := [key for key in overrides if steps(key)[0] in replaced]:
+        raise InputError(f"{idle[0]} would have no effect: your own object takes that stage over")
+    implied = (*implied, *replaced)
+    if not (isinstance(source, Recording) or is_recording(source)):
+        return Job(scenario_of(source, overrides, samples, implied), samples=samples, **stages)
+    if samples is not None:
+        raise InputError("a recording has its own samples; give samples= with a scenario")
+    recording = source if isinstance(source, Recording) else Recording(str(source))
+    if implied and recording.scenario.radar is None:
+        raise InputError(
+            f"{recording.path} holds one range gate and no frames, so there is nothing to search; "
+            "record a run that has [radar] or [detect]"
+        )
+    scenario = adjusted(recording.scenario, overrides, REPLAY_KEYS, implied)
+    commands = commands_to_repeat(recording, {**overrides, **dict.fromkeys(replaced)})
+    lead_in = None if "track" in replaced else stored_lead_in(recording, scenario)
+    return Job(scenario, recording, None, commands, lead_in, **stages)
+
+
+def open_search(
+    source: ScenarioLike | Recording,
     overrides: Mapping[str, Any] | None = None,
     samples: ArrayLike | None = None,
     tracks: bool = False,
+    **stages: Any,
 ) -> Job:
-    """Load a scenario, a recording or a data file. `[detect]` is implied; `[track]` on request."""
-    overrides, implied = overrides or {}, ("detect", "track") if tracks else ("detect",)
-    if isinstance(source, str | os.PathLike) and is_recording(source):
-        if samples is not None:
-            raise InputError(f"{source} is a recording, with samples of its own")
-        job = _recorded_job(Path(source), overrides, implied)
-    else:
-        if isinstance(source, str | os.PathLike):
-            from mimobeam.capture.scenario_table import scenario_or_capture
+    """As `open_job`, for `detect`: a file of samples will do, and no beam is solved."""
+    if isinstance(source, str | os.PathLike) and not is_recording(source):
+        from mimobeam.capture.scenario_table import scenario_or_capture
 
-            source = scenario_or_capture(Path(source), overrides)
-        job = Job(scenario_of(source, overrides, samples, implied=implied), samples=samples)
-    warn_of_unused(overrides, "detect")
+        source = scenario_or_capture(Path(source), overrides or {})
+    job = open_job(source, overrides, samples, ("detect", "track")[: 1 + tracks], **stages)
+    warn_of_unused(overrides or {}, "detect")
     if job.frame_count == 0:
         raise InputError(
-            f"there is no whole frame to search: radar.frame_pulses = {job.radar.frame_pulses} "
-            f"is more than the {job.scenario.pulses} pulses"
+            f"there is no whole frame to search: radar.frame_pulses = "
+            f"{job.scenario.timing.frame_pulses} is more than the {job.scenario.pulses} pulses"
         )
-    return job
-
-
-def _recorded_job(path: Path, overrides: Mapping[str, Any], implied: tuple[str, ...]) -> Job:
-    from mimobeam.recording.reader import Recording
-    from mimobeam.settings.adjusting import REPLAY_KEYS, adjusted
-    from mimobeam.sources.recording import commands_to_repeat
-
-    recording = Recording(path)
-    if recording.scenario.radar is None:
-        raise InputError(
-            f"{path} holds one range gate and no frames, so there is nothing to search; "
-            "record a run that has [radar] or [detect]"
-        )
-    scenario = steered = adjusted(recording.scenario, overrides, REPLAY_KEYS, implied)
-    commands = []
-    for command in commands_to_repeat(recording, overrides):
-        if changes := {k: v for k, v in command.changes.items() if steps(k)[0] == "detect"}:
-            steered = adjusted(steered, changes, REPLAY_KEYS)
-            assert steered.detect is not None
-            commands.append((command.pulse, steered.detect))
-    return Job(scenario, path, first=recording.first_pulse, commands=tuple(commands))
+    commands = [
+        command.model_copy(update={"changes": changes})
+        for command in job.commands
+        if (changes := {k: v for k, v in command.changes.items() if steps(k)[0] == "detect"})
+    ]
+    return replace(job, commands=commands, beams=False)

@@ -2,56 +2,45 @@
 
 import heapq
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import takewhile
 
 from dsp import Detections
+from mimobeam.nodes.pipeline.job import Job
 from mimobeam.nodes.pipeline.pipeline import Pipeline
-from mimobeam.recording.header import LeadIn, read_header
+from mimobeam.recording.header import LeadIn
 from mimobeam.recording.reader import Recording
 from mimobeam.settings.scenario import Scenario
 from mimobeam.support.runtime import prepare_numba
-from mimobeam.wire.control import Command
 
 log = logging.getLogger("mimobeam")
 
 
-def lead_in(
-    recording: Recording, scenario: Scenario, commands: Sequence[Command], start: int | None = None
-) -> LeadIn | None:
+def lead_in(job: Job, start: int | None) -> LeadIn | None:
     """Their memory at pulse `start`, so that tracks keep their numbers and beams their targets.
 
     It comes from the recorded points, which is much quicker than searching those frames again.
     """
-    if not scenario.track:
-        return None
-    stored, first = read_header(recording.path).lead_in, recording.first_pulse
-    if stored and scenario.active_beams != recording.scenario.active_beams:
-        stored = stored.model_copy(update={"pointings": None})
-    if scenario.radar != recording.scenario.radar:  # the recorded velocities have the other sign
-        if stored or (start or 0) > first:
-            log.warning("positive_doppler has changed, so tracks are numbered anew from here")
-        return None
-    if start is None or start <= first:
-        return stored
-    if not recording.scenario.detect:
-        log.warning("the recording holds no points, so tracks are numbered from where this begins")
+    scenario, recording = job.scenario, job.recording
+    if not (scenario.track and recording and start and start > job.first):
+        return job.lead_in
+    if not recording.scenario.detect or scenario.radar != recording.scenario.radar:
+        why = "has changed its sign of Doppler" if recording.scenario.detect else "holds no points"
+        log.warning("the recording %s, so tracks are numbered anew from here", why)
         return None
     prepare_numba()
-    pipeline = Pipeline(scenario, first, commands=commands, lead_in=stored)
+    pipeline = Pipeline(job)
     processor, block = pipeline.processor, next(recording.blocks(start))
-    assert processor.search is not None
     frame = (block.first + block.lost) // scenario.timing.frame_pulses
     earlier = takewhile(lambda found: found.frame < frame, recording.detections())
     frames: Iterator[tuple[int, Detections | int]] = ((found.pulse, found) for found in earlier)
-    for pulse, item in heapq.merge(
-        frames, _windows(recording, scenario, start), key=lambda e: e[0]
-    ):
+    windows = _windows(recording, scenario, start)
+    for pulse, item in heapq.merge(frames, windows, key=lambda event: event[0]):
         pipeline.obey(min(pulse, start))
         if isinstance(item, Detections):
-            processor.search.track(item)
+            processor.track([item])
         else:
-            processor.aim(pulse, item)
+            processor.beamforming.aim(pulse, item, processor.tracking)
     pipeline.obey(start)
     return LeadIn.of(processor.memory())
 

@@ -124,14 +124,19 @@ class SearchStatistics:
         self.live_tracks: set[int] = set()
         self.score = DetectionScore(scenario.radar, scenario.array, scenario.prf_hz)
         self._tracking = scenario.track is not None
+        self._searched = False  # the latest frame, whose tracks follow its points
 
     def add(self, found: Detections | Tracks, truth: Truth | None) -> None:
         """Count a frame's points, given the truth at its middle, or its tracks."""
         if isinstance(found, Tracks):
+            if found.fault:
+                self.counts["faulty_frames"] += self._searched
+                return
             numbers = set(found.rows["track"].tolist())
             self.counts["tracks"] += len(numbers - self.live_tracks)
             self.live_tracks = numbers
             return
+        self._searched = found.fault is None
         self.counts["frames"] += 1
         self.counts["faulty_frames"] += found.fault is not None
         self.counts["points"] += len(found.points)

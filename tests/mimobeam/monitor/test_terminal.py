@@ -42,7 +42,7 @@ def state():
     for step in (step for block in open_feed(scenario) for step in processor.steps(block)):
         updates += step.updates
         for found in step.found:
-            search.add(found, processor.search.frame.truth)
+            search.add(found, processor.detection.truths[found.frame])
         for result in (*step.found, *step.updates):
             state.take(result)
     so_far = summary_of(updates, detection=search.summary())
@@ -97,7 +97,7 @@ def test_a_monitor_that_joins_while_the_node_compiles_is_told_so(monkeypatch):
         with event.trigger_event("numba:compile", data={"dispatcher": None}):
             compiled.wait(90)
 
-    monkeypatch.setattr("mimobeam.nodes.session.warm_up_stages", compile_until_seen)
+    monkeypatch.setattr("mimobeam.nodes.dsp.session.warm_up_stages", compile_until_seen)
     scenario, stop = scenario_of("paper", SMALL | {"pulses": 200}), threading.Event()
     with Network() as network, ThreadPoolExecutor(2) as threads:
         source = SourceNode(network, "127.0.0.1:*", open_feed(scenario), False)

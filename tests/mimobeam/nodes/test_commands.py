@@ -1,5 +1,6 @@
 """Random features, commands, losses and restarts: a refusal changes nothing, and replays match."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,11 +10,9 @@ from beamformer import Pulses
 from mimobeam import Recording, load_scenario, run_scenario
 from mimobeam.nodes.dsp.session import Session
 from mimobeam.nodes.dsp.steering import Steering
+from mimobeam.nodes.pipeline.job import Job, open_job
 from mimobeam.nodes.pipeline.lead_in import lead_in
-from mimobeam.nodes.pipeline.pipeline import Pipeline
 from mimobeam.recording.destination import Destination
-from mimobeam.recording.result import collect
-from mimobeam.sources.feed import open_feed
 from mimobeam.sources.recording import span_of
 from mimobeam.wire import link
 from mimobeam.wire.control import Request
@@ -76,8 +75,8 @@ class Node:
 
     open_to_all = False
 
-    def __init__(self, scenario, path, first=0, **past):
-        self.scenario, self.path, self.first, self.past = scenario, path, first, past
+    def __init__(self, job, path, first=0):
+        self.job, self.path, self.first = job, path, first
         self.held, self.answering = (first, b""), True
         self.steering = Steering(self, self, True)
         self.start(first)
@@ -87,7 +86,7 @@ class Node:
         where = {"first": self.first, "next": keep, "sent": sent, "credit": 1}
         start = link.Start(run="r", settings={}, checkpoint=checkpoint, **where)
         destination = Destination(self.path, False)
-        self.session = Session(start, self.scenario, destination, [], control=True, **self.past)
+        self.session = Session(start, self.job, destination, [], control=True)
 
     def work(self, block):
         header = SimpleNamespace(first=block.first, lost=block.lost, late_s=None, emitted_at=0.0)
@@ -131,7 +130,7 @@ def assert_same(new, old, exact):
 def test_refusals_change_nothing_and_replays_match(seed, tmp_path):
     rng = np.random.default_rng(seed)
     scenario, path = drawn_scenario(rng), tmp_path / "run.mcap"
-    blocks, node, accepted, refusals = lossy_blocks(rng, scenario), Node(scenario, path), [], 0
+    blocks, node, accepted, refusals = lossy_blocks(rng, scenario), Node(Job(scenario), path), [], 0
     for index, block in enumerate(blocks):
         for _ in node.work(block):
             pass
@@ -160,13 +159,10 @@ def test_refusals_change_nothing_and_replays_match(seed, tmp_path):
     assert_same(run_scenario(path), recorded, exact)
     if exact:
         start, _ = span_of(recording, scenario, rng.uniform(0.05, 0.25), None)
-        past = {"commands": recorded.commands}
-        past["lead_in"] = lead_in(recording, scenario, recorded.commands, start)
-        feed = open_feed(scenario, path, start=start)
-        assert_same(collect(scenario, Pipeline(scenario, start, **past).run(feed)), recorded, True)
-
-        clip = Node(scenario, tmp_path / "clip.mcap", start, **past)
-        for block in feed:
+        job = open_job(recording)
+        clip = Node(replace(job, lead_in=lead_in(job, start)), tmp_path / "clip.mcap", start)
+        for block in job.feed(start):
             list(clip.work(block))
         clip.close()
+        assert_same(Recording(clip.path).load(), recorded, True)
         assert_same(run_scenario(clip.path), recorded, True)

@@ -79,7 +79,7 @@ def test_each_beam_hears_its_own_target_over_less_jamming_than_the_conventional_
 def test_only_what_is_subscribed_to_is_computed(monkeypatch):
     unwanted = Mock()
     for name in ("maps_of", "spectrum_of", "truth_of"):
-        monkeypatch.setattr(f"mimobeam.nodes.display_data.{name}", unwanted)
+        monkeypatch.setattr(f"mimobeam.nodes.dsp.display_data.{name}", unwanted)
     scenario = scenario_of(RADAR, {"pulses": 64})
     assert list(shown(scenario, {displays.DOPPLER})[0]) == [displays.DOPPLER]
     assert not shown(scenario, ())[0]

@@ -170,7 +170,9 @@ def test_a_full_disk_ends_the_run_with_a_readable_file(start, tmp_path, limit):
         resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
 
     succeed("run", "--pulses", 100)  # so that the compiled code is not what fills it
-    chain = start("run", "--pace", "max", "--record", tmp_path / "a.mcap", preexec_fn=small_disk)
+    short = "--set", "link.pulses_per_message=100"  # or one chunk may take most of the disk
+    command = "run", "--pace", "max", "--record", tmp_path / "a.mcap", *short
+    chain = start(*command, preexec_fn=small_disk)
     message = chain.finish(1).says("cannot write")
     saved = len(same_weights(tmp_path / "a.mcap", {}).snapshots)
     assert f"File too large. The recording is readable up to pulse {saved}." in message

@@ -14,7 +14,10 @@ from mcap.writer import Writer
 from beamformer import METHODS, Pulses
 from dsp import Detector, Tracker
 from mimobeam import Recording, load_scenario
+from mimobeam.nodes.pipeline.job import Job
 from mimobeam.nodes.pipeline.pipeline import Pipeline
+from mimobeam.nodes.pipeline.running import run_job
+from mimobeam.nodes.pipeline.tally import Tally
 from mimobeam.recording import revisions
 from mimobeam.recording.environment import environment
 from mimobeam.recording.verify import Verifier
@@ -23,7 +26,6 @@ from mimobeam.settings.adjusting import REPLAY_KEYS, adjusted
 from mimobeam.support.errors import RunError
 from mimobeam.wire.control import Command
 from mimobeam.wire.topics import Summary
-from sim import Simulator
 from tests.support import RADAR, succeed
 
 OLD = Path(__file__).parents[2] / "fixtures/steered-0.2.mcap"
@@ -69,7 +71,7 @@ def verify(caplog):
     def verify(path=OLD, changes=None):
         recording = Recording(path)
         scenario = adjusted(recording.scenario, changes or {}, REPLAY_KEYS)
-        pipeline = Pipeline(scenario, commands=list(recording.commands()))
+        pipeline = Pipeline(Job(scenario, commands=list(recording.commands())))
         verifier = Verifier(recording, lambda: pipeline)
         for step in (step for block in recording.blocks() for step in pipeline.steps(block)):
             if not isinstance(step, Command):
@@ -192,7 +194,7 @@ def test_a_tracks_unrecorded_deviation_is_fitted(verify, monkeypatch, tmp_path, 
             return update(self, points, *arguments)
 
         earlier.setattr(Tracker, "update", shifted)
-        for event in Pipeline(scenario).run(Simulator(scenario)):
+        for event in run_job(Job(scenario), None, Tally(scenario)):
             recorder.add(*((event, []) if isinstance(event, Pulses) else (None, [event])))
     recorder.close(any_summary())
     path = stamped(tmp_path, path, tracker=1)

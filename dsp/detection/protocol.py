@@ -1,0 +1,44 @@
+"""What a detector must do, whether it is ours or a user's."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
+
+from numpy.typing import ArrayLike
+
+from beamformer.types import Cube, Reals
+from dsp.points import Points
+
+
+class FrameResult(NamedTuple):
+    """What a frame holds.
+
+    Attributes:
+        points: A row for each reflector, the strongest first.
+        jammers_deg: (jammers,), their azimuths in ascending order.
+        note: For the user. It begins with "loaded" if the frame is too small to train on without
+            diagonal loading, and names any dead transmitters, receivers and channels, from 0.
+    """
+
+    points: Points
+    jammers_deg: Reals
+    note: str | None
+
+
+class FrameDetector(Protocol):
+    """Finds the reflectors in one frame. It keeps nothing between frames, and threads share it.
+
+    A class under the entry-point group `mimobeam.detectors` is built with the keywords `array`,
+    `radar`, `prf_hz` (NaN if it is unknown) and `settings`. The fields of its nested class
+    `Settings`, a pydantic model, are its keys in `[detect]`.
+    """
+
+    def detect(self, cube: Cube) -> Mapping[str, ArrayLike] | Points | FrameResult:
+        """The frame's points. If it raises, the frame is flagged and the run goes on.
+
+        Args:
+            cube: (pulses, gates, channels), after range compression. It is read-only.
+
+        Returns:
+            The columns `gate`, `doppler_hz` and `angle_deg`, and perhaps `elevation_deg` and
+            `snr_db`, from which the others follow; or points with every column.
+        """

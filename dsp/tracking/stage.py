@@ -1,0 +1,92 @@
+"""The tracking stage: each frame's points in, its tracks out, from any tracker."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from beamformer import InputError
+from dsp.points import TRACK_DTYPE, Points, TrackRows, columns_of
+from dsp.results import Detections, Tracks
+from dsp.tracking.protocol import PointTracker, TrackEstimate
+
+_NEEDED = ("track", "x_m", "y_m", "vx_m_s", "vy_m_s")
+_ESTIMATE_COLUMNS = 7  # those, with the SNR and the elevation
+
+
+class TrackingStage:
+    """Frames go in in order. One that the tracker fails on is flagged, and has no tracks.
+
+    Attributes:
+        tracker: It has `confirmed`, which beams follow.
+        time_s: When those estimates hold.
+    """
+
+    def __init__(self, tracker: PointTracker) -> None:
+        described = isinstance(getattr(type(tracker), "confirmed", None), property)
+        self.tracker: Any = tracker if described else _WithEstimates(tracker)
+        self.time_s = 0.0
+
+    def step(self, found: Detections) -> Tracks:
+        """The tracks after this frame."""
+        where, points = (found.frame, found.pulse, found.time_s), found.points.view()
+        points.flags.writeable = False
+        try:
+            rows = _as_rows(self.tracker.update(points, found.time_s))
+        except Exception as error:  # a user's tracker may raise anything
+            why = str(error) if isinstance(error, InputError) else f"the tracker failed: {error!r}"
+            return Tracks(*where, np.empty(0, TRACK_DTYPE), fault=why)
+        rows["frame"], rows["time_s"], self.time_s = found.frame, found.time_s, found.time_s
+        return Tracks(*where, rows)
+
+
+def _as_rows(given: Any) -> TrackRows:
+    if getattr(given, "dtype", None) == TRACK_DTYPE:
+        return given.copy()
+    others = [name for name in TRACK_DTYPE.names or () if name not in _NEEDED]
+    columns = columns_of(given, _NEEDED, others, "tracker")
+    numbers = columns["track"]
+    if not np.isfinite([columns[name] for name in _NEEDED]).all():
+        raise InputError("the tracker gave a track that is not finite")
+    if len(set(numbers)) < len(numbers) or (numbers % 1).any() or (numbers < 0).any():
+        raise InputError("the tracker's numbers should be whole, from 0 up, and differ")
+    rows = np.zeros(len(numbers), TRACK_DTYPE)
+    for name, column in columns.items():
+        rows[name] = column
+    return rows
+
+
+class _WithEstimates:
+    """A tracker that gives only rows. A track's SNR and elevation are its nearest point's."""
+
+    def __init__(self, tracker: PointTracker) -> None:
+        self._tracker, self._estimates = tracker, np.empty((0, _ESTIMATE_COLUMNS))
+
+    def update(self, points: Points, time_s: float) -> TrackRows:
+        rows = _as_rows(self._tracker.update(points, time_s))
+        extras = np.full((2, len(rows)), math.nan)
+        if len(points):
+            apart_m = np.hypot(*(rows[name][:, None] - points[name] for name in ("x_m", "y_m")))
+            nearest = points[np.nan_to_num(apart_m, nan=math.inf).argmin(axis=1)]
+            extras[:] = nearest["snr_db"], nearest["elevation_deg"]
+        self._estimates = np.column_stack([*(rows[name] for name in _NEEDED), *extras])
+        return rows
+
+    @property
+    def confirmed(self) -> list[TrackEstimate]:
+        unknown = np.full((4, 4), math.nan)
+        return [
+            TrackEstimate(int(number), x, y, vx, vy, unknown, snr_db, elevation_deg, 0)
+            for number, x, y, vx, vy, snr_db, elevation_deg in self._estimates.tolist()
+        ]
+
+    def state(self) -> bytes:
+        count = len(self._estimates).to_bytes(8, "little")
+        return count + self._estimates.astype("<f8").tobytes() + self._tracker.state()
+
+    def restore(self, state: bytes) -> None:
+        values = int.from_bytes(state[:8], "little") * _ESTIMATE_COLUMNS
+        if 8 * (1 + values) > len(state):
+            raise ValueError("not this tracker's state")
+        self._tracker.restore(state[8 * (1 + values) :])
+        self._estimates = np.frombuffer(state, "<f8", values, 8).reshape(-1, _ESTIMATE_COLUMNS)
