@@ -13,7 +13,9 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.core.caching import FunctionCache
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
+from numba.core.targetconfig import ConfigStack
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -45,6 +47,31 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             return super().load_overload(sig, target_context)
         rtsys.initialize(target_context)
         return self._load_overload(sig, target_context)
+
+
+class _ByArithmetic(dict[Any, Any]):
+    """Numba's store of its own routines, such as complex multiplication, with a copy for each mode.
+
+    Numba keeps only the copy that it compiled first. A kernel's rounding would then depend on
+    which others its process had compiled before it, and so differ from one install to the next.
+    """
+
+    def get(self, key: Any, default: Any = None) -> Any:
+        return super().get((key, self._mode()), default)
+
+    def __getitem__(self, key: Any) -> Any:
+        return super().__getitem__((key, self._mode()))
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        super().__setitem__((key, self._mode()), value)
+
+    @staticmethod
+    def _mode() -> tuple[str, ...]:
+        flags = ConfigStack.top_or_none()
+        return tuple(sorted(flags.fastmath.flags)) if flags else ()
+
+
+cpu_target.target_context.cached_internal_func = _ByArithmetic()
 
 
 def _ingredients(thing: Any, seen: set[int]) -> Iterator[bytes]:

@@ -1,5 +1,6 @@
 import os
 import re
+import subprocess
 import sys
 from importlib import import_module, invalidate_caches
 from pathlib import Path
@@ -78,3 +79,18 @@ def test_a_kernel_is_compiled_again_when_anything_in_it_changes(tmp_path, monkey
     assert after("numbers", "import numpy", "UNUSED = 1\nimport numpy").stats.cache_hits
     with pytest.raises(ZeroDivisionError):
         after("compiled", '"error_model": "numpy"', '"error_model": "python"')(0.0)
+
+
+def test_exact_arithmetic_stays_exact_after_a_kernel_that_may_fuse(tmp_path):
+    (tmp_path / "both.py").write_text(
+        "from numba import complex128\n"
+        "from beamformer.compiled import kernel\n"
+        "@kernel((complex128, complex128))\n"
+        "def fused(a, b): return a * b\n"
+        "@kernel((complex128, complex128), exact=True)\n"
+        "def exact(a, b): return a * b\n"
+        "z = complex(1 + 2**-30, 1 + 2**-30)\n"
+        "print(exact(z, z).real)\n"
+    )
+    done = subprocess.run([sys.executable, tmp_path / "both.py"], capture_output=True, text=True)
+    assert done.stdout == "0.0\n", done.stderr  # a fused multiply–add would leave 2⁻⁶⁰
