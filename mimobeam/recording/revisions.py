@@ -1,4 +1,4 @@
-"""A number for each stage whose results have been corrected, so that a replay can tell."""
+"""A number for each stage whose results have been corrected, so that old results can be told."""
 
 from collections.abc import Mapping
 
@@ -6,9 +6,16 @@ from collections.abc import Mapping
 # "detector", "tracker", "following" (how a beam takes its aim from a track) and each beamformer by
 # name. One that is not listed is at 1. The front end is not a stage: a recording holds its output.
 REVISIONS = {"detector": 2, "tracker": 2, "selfcal": 2}
+AIMING = {"detector", "tracker", "following"}  # the stages that move a beam that follows
 
+_SUBJECTS = {"detector": "the detector", "tracker": "the tracker", "following": "following a track"}
 _KEY = "revision of "  # in a recording's environment
 _BEFORE_THEY_WERE_STORED = {"0.1.0": {}, "0.2.0": {"selfcal": 2}}
+
+
+def subject(stage: str) -> str:
+    """A stage, as a sentence names it."""
+    return _SUBJECTS.get(stage, stage)
 
 
 def stored() -> dict[str, str]:

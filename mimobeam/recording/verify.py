@@ -25,9 +25,6 @@ log = logging.getLogger("mimobeam")
 TOLERANCE = 1e-4  # of ‖w − recorded‖ / ‖recorded‖, and of an output power
 POINT_TOLERANCE = 1e-2  # of each column, in its own unit, and of its value; these are in float32
 
-_AIMING = {"detector", "tracker", "following"}  # the stages that move a beam that follows
-_SUBJECTS = {"detector": "the detector", "tracker": "the tracker", "following": "following a track"}
-
 
 class Replay(Protocol):
     """The run that is checked, as it stands at its latest result."""
@@ -142,7 +139,7 @@ class Verifier:
     def _account(self, stage: str) -> str:
         release = self._recording.environment.get("mimobeam", "unknown")
         when = "has been corrected since" if self._changed[stage] else "is older here than in"
-        change = f"{_SUBJECTS.get(stage, stage)} {when} this recording (release {release:.20})"
+        change = f"{revisions.subject(stage)} {when} this recording (release {release:.20})"
         unit, results, check = {
             "detector": ("frame", "points", "only checked against their own columns"),
             "tracker": ("frame", "tracks", "not checked"),
@@ -173,7 +170,7 @@ class Verifier:
         )
         if not agree:
             moved = new.following and old.following
-            replay = self._excusing({old.method, *(_AIMING if moved else ())}, new.pulse)
+            replay = self._excusing({old.method, *(revisions.AIMING if moved else ())}, new.pulse)
             before = self._before.get((old.beam, old.method))
             if old.fault and before and (replay or (new.fault and self._changed)):
                 difference = recheck.distance(before.weights, old.weights)  # a fault repeats them

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import shutil
 from collections import defaultdict
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from typing import Any, Self
 
 from beamformer import InputError
 from mimobeam import __version__
+from mimobeam.recording import revisions
 from mimobeam.sources.loading import resolve
 from mimobeam.study.guarantee import only_mismatch
 from mimobeam.study.plan import Batch, Plan, Point
@@ -22,7 +24,6 @@ log = logging.getLogger("mimobeam")
 
 _FORMAT_VERSION = 1
 _REVISION = 2  # of what a trial computes; a folder of release 0.1 gives none
-_EARLIER = "release-0.1"  # the folder in which results that have been corrected are kept
 _FILES = "settings.json", "trials.jsonl", "results.csv", "figure.png", "figure.svg"
 
 
@@ -37,7 +38,7 @@ class Journal:
         self._done: dict[Batch, list[dict[str, Any]]] = {}
         settings, path = folder / "settings.json", folder / "trials.jsonl"
         table = {"format_version": _FORMAT_VERSION, "mimobeam": __version__, "revision": _REVISION}
-        table |= plan.table()
+        table |= {"stages": revisions.stored()} | plan.table()
         before = _read(settings)
         places = None if force else _places(before, table)
         if places is None and not force and any((folder / name).exists() for name in _FILES):
@@ -49,8 +50,8 @@ class Journal:
         for batch, trials in stored.items():
             if places and batch.point in places:
                 self._done[batch._replace(point=places[batch.point])] = trials
-        if self._done and "revision" not in before:
-            self._drop_corrected(folder, plan)
+        if self._done:
+            self._drop_corrected(folder, plan, before)
         if not stored or self._done != stored:  # first, so that a crash leaves no line misplaced
             path.unlink(missing_ok=True)
         with replacing(settings) as scratch:
@@ -80,34 +81,39 @@ class Journal:
         """A finished point's, in order."""
         return [trial for batch in plan.batches(point) for trial in self._done[batch]]
 
-    def _drop_corrected(self, folder: Path, plan: Plan) -> None:
-        """Set aside the trials that release 0.1 got wrong, so that they run again."""
-        reasons = {
-            n: why for n, point in enumerate(plan.points) if (why := _corrected(plan, point))
-        }
+    def _drop_corrected(self, folder: Path, plan: Plan, before: dict[str, Any]) -> None:
+        """Set aside the trials that an earlier release got wrong, so that they run again."""
+        reasons = {n: why for n, at in enumerate(plan.points) if (why := _stale(plan, at, before))}
         stale = [batch for batch in self._done if batch.point in reasons]
         if not stale:
             return
-        (folder / _EARLIER).mkdir(exist_ok=True)
+        release = ".".join(re.findall(r"\d+", str(before.get("mimobeam")))[:2])
+        earlier = folder / f"release-{release}"
+        earlier.mkdir(exist_ok=True)
         for file in folder.iterdir():
             ours = file.name in _FILES or file.match("figure-*.???")
-            if ours and not (folder / _EARLIER / file.name).exists():
-                shutil.copyfile(file, folder / _EARLIER / file.name)
+            if ours and not (earlier / file.name).exists():
+                shutil.copyfile(file, earlier / file.name)
         for batch in stale:
             del self._done[batch]
         log.warning(
-            "%s of release 0.1 will run again, because %s. Its results are kept in %s",
+            "%s of release %s will run again, because %s. Its results are kept in %s",
             counted(sum(batch.stop - batch.first for batch in stale), "trial"),
+            release,
             " and ".join(dict.fromkeys(reasons[batch.point] for batch in stale)),
-            folder / _EARLIER,
+            earlier,
         )
 
 
-def _corrected(plan: Plan, point: Point) -> str | None:
-    """What has been corrected at this point since release 0.1."""
-    if "selfcal" in plan.methods:
-        return "selfcal has been corrected (it could beam at a coherent interferer)"
-    if plan.study.measure != "guarantee":
+def _stale(plan: Plan, point: Point, before: dict[str, Any]) -> str | None:
+    """What has been corrected at this point since a folder with these settings was written."""
+    stages = {"detector"} if plan.study.detects else set(plan.methods)
+    if not plan.study.detects and point.scenario.active_beams[0].follow is not None:
+        stages |= revisions.AIMING
+    then = {"mimobeam": before.get("mimobeam", "")} | before.get("stages", {})
+    if changed := stages & revisions.changes_since(then).keys():
+        return f"{revisions.subject(min(changed))} has been corrected"
+    if "revision" in before or plan.study.measure != "guarantee":
         return None
     mismatch = point.scenario.all_targets[0].mismatch
     built_from_none = point.worst_case and (mismatch is None or mismatch.model == "none")

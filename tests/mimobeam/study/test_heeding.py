@@ -141,6 +141,20 @@ def test_trials_of_a_corrected_method_run_again_on_the_same_draws(tmp_path, capl
         assert new["lsmi"][:2] == pytest.approx(old["lsmi"][:2])
 
 
+@pytest.mark.parametrize(("measure", "method"), [("angle", "adaptive"), ("sinr", "lsmi")])
+def test_a_corrected_detectors_trials_run_again_and_no_others(tmp_path, caplog, measure, method):
+    study = {"scenario": "board", "measure": measure, "methods": [method], "trials": 1}
+    run_study(study, out=tmp_path, workers=1)
+    settings = json.loads((tmp_path / "settings.json").read_text())
+    del settings["stages"]
+    (tmp_path / "settings.json").write_text(json.dumps(settings | {"mimobeam": "0.2.0"}))
+    for stale in measure == "angle", False:
+        caplog.clear()
+        run_study(study, out=tmp_path, workers=1)
+        assert ("of release 0.2 will run again, because the detector" in caplog.text) == stale
+    assert (tmp_path / "release-0.2/results.csv").exists() == (measure == "angle")
+
+
 def test_a_study_that_gains_points_keeps_its_trials_and_one_that_loses_them_is_refused(tmp_path):
     out, key = shutil.copytree(OLD / "guarantee", tmp_path / "out"), "target.pointing_error_deg"
     with pytest.raises(InputError, match="another study"):
