@@ -63,8 +63,9 @@ class BeamStage:
         """Point each beam for the window that ends at `pulse`, before which `lost` went missing."""
         time_s = self._timing.time_s(pulse - 1 + lost)
         look_deg = self._settings.look_at(time_s)
+        period_s = self._timing.frame_period_s
         following = tracking and any(beam.settings.follow is not None for beam in self.beams)
-        tracks = tracking.tracker.confirmed if tracking and following else ()
+        tracks = tracking.live_at(time_s, period_s) if tracking and following else ()
         for beam in self.beams:
             beam.aim(look_deg, tracks, time_s, time_s - tracking.time_s if tracking else 0.0)
 

@@ -9,6 +9,7 @@ from beamformer import InputError
 from dsp.points import TRACK_DTYPE, Points, TrackRows, columns_of
 from dsp.results import Detections, Tracks
 from dsp.tracking.protocol import PointTracker, TrackEstimate
+from dsp.tracking.tracker import COAST_FRAMES, COAST_S
 
 _NEEDED = ("track", "x_m", "y_m", "vx_m_s", "vy_m_s")
 _ESTIMATE_COLUMNS = 7  # those, with the SNR and the elevation
@@ -38,6 +39,16 @@ class TrackingStage:
             return Tracks(*where, np.empty(0, TRACK_DTYPE), fault=why)
         rows["frame"], rows["time_s"], self.time_s = found.frame, found.time_s, found.time_s
         return Tracks(*where, rows)
+
+    def live_at(self, time_s: float, period_s: float) -> list[TrackEstimate]:
+        """The confirmed tracks; or none after a gap that the tracker has yet to end them for.
+
+        With no gap, the latest frame is under two periods old.
+        """
+        coast_s = getattr(getattr(self.tracker, "settings", None), "coast_s", None)
+        if coast_s is None:
+            coast_s = max(COAST_S, COAST_FRAMES * period_s)
+        return self.tracker.confirmed if time_s - self.time_s <= coast_s + 2 * period_s else []
 
 
 def _as_rows(given: Any) -> TrackRows:

@@ -191,7 +191,8 @@ def test_settings_that_are_refused_leave_the_processor_as_it_was():
     assert len(ours) == 2 and np.array_equal(ours, theirs)
 
 
-def test_a_beam_aims_where_its_track_has_got_to_by_the_radars_clock():
+@pytest.mark.parametrize(("coast_s", "following", "x_m"), [(5, "tracking", 1.5), (1, "lost", -1.5)])
+def test_a_beam_aims_where_its_track_has_got_to_unless_it_has_ended(coast_s, following, x_m):
     """The target crosses at 1 m/s. It is last seen at 4.5 s, and the next pulses come at 7.5 s."""
     target = {"path": [{"time_s": 0, "x_m": -6, "y_m": 10}, {"time_s": 12, "x_m": 6, "y_m": 10}]}
     changes = {
@@ -200,7 +201,7 @@ def test_a_beam_aims_where_its_track_has_got_to_by_the_radars_clock():
         "radar.frame_period_s": 0.5,
         "pulses": 32 * 16,
         "beams": [{"follow": "strongest"}],
-        "track.coast_s": 5,
+        "track.coast_s": coast_s,
         "dsp.update_every": 16,
     }
     scenario = load_scenario(RADAR, changes)
@@ -208,7 +209,8 @@ def test_a_beam_aims_where_its_track_has_got_to_by_the_radars_clock():
     processor.feed(cube[: 32 * 10])
     ((update,),) = processor.feed(Pulses(32 * 10, cube[32 * 15 : -16], lost=32 * 5))
     assert update.time_s == pytest.approx(7.5, abs=0.01)
-    assert update.look_deg == pytest.approx(np.rad2deg(np.arctan2(1.5, 10)), abs=2)  # was −8.5°
+    assert update.look_deg == pytest.approx(np.rad2deg(np.arctan2(x_m, 10)), abs=2)
+    assert update.following == following
 
 
 def test_a_schedule_of_looks_runs_by_the_radars_clock():
