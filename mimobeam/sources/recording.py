@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from beamformer import InputError, Pulses
 from dsp import DetectSettings
 from mimobeam.recording.header import LeadIn, read_header
@@ -57,11 +59,22 @@ def stored_lead_in(recording: Recording, scenario: Scenario) -> LeadIn | None:
     stored, recorded = read_header(recording.path).lead_in, recording.scenario
     if not (stored and scenario.track and recorded.track):
         return None
-    if scenario.radar != recorded.radar or scenario.track.method != recorded.track.method:
-        log.warning("the tracker or the sign of Doppler has changed, so tracks are numbered anew")
+    other_tracker = scenario.track.method != recorded.track.method
+    if why := "the tracker has changed" if other_tracker else points_outdated(recorded, scenario):
+        log.warning("%s, so tracks are numbered anew", why)
         return None
     same_beams = scenario.active_beams == recorded.active_beams
     return stored if same_beams else stored.model_copy(update={"pointings": None})
+
+
+def points_outdated(recorded: Scenario, scenario: Scenario) -> str | None:
+    """Why a recording's points cannot lead up to those that a replay finds, if they cannot."""
+    if not recorded.detect:
+        return "the recording holds no points"
+    if scenario.radar != recorded.radar:
+        return "the sign of Doppler has changed"
+    same = np.array_equal(scenario.array.points, recorded.array.points)
+    return None if same else "the array has changed"
 
 
 def span_of(

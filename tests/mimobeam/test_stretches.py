@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mimobeam import Recording
+from mimobeam import Recording, run_scenario
 from tests.support import RADAR, json_lines, scenario_file, succeed
 
 # The far target is alone at first. A run that began later would take the near one for both beams.
@@ -29,3 +29,15 @@ def test_a_stretch_keeps_the_tracks_numbers_and_counts_its_pulses_from_its_start
     tracks = Recording(path).load().tracks
     assert np.array_equal(Recording(clip).load().tracks, tracks[tracks["frame"] // 5 == 2])
     assert "bit for bit" in succeed("replay", clip, "--verify").stderr
+
+    # Under a mirrored array, what is remembered of the time before would be ghosts.
+    array = Recording(path).scenario.array
+    mirrored = {
+        f"array.{name}.positions": (-side.points[:, 0]).tolist()
+        for name, side in (("tx", array.tx), ("rx", array.rx))
+    }
+    options = [f"--set={key}={value}" for key, value in mirrored.items()]
+    done = succeed("replay", path, "--from", 0.2, "--pulses", 160, "--json", *options)
+    assert "the array has changed" in done.stderr
+    assert json_lines(done.stdout)[1]["detection"]["tracks"] == 2
+    assert set(run_scenario(clip, mirrored).tracks["track"]) == {1, 2}

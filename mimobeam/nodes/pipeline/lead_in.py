@@ -11,6 +11,7 @@ from mimobeam.nodes.pipeline.pipeline import Pipeline
 from mimobeam.recording.header import LeadIn
 from mimobeam.recording.reader import Recording
 from mimobeam.settings.scenario import Scenario
+from mimobeam.sources.recording import points_outdated
 from mimobeam.support.runtime import prepare_numba
 
 log = logging.getLogger("mimobeam")
@@ -24,9 +25,8 @@ def lead_in(job: Job, start: int | None) -> LeadIn | None:
     scenario, recording = job.scenario, job.recording
     if not (scenario.track and recording and start and start > job.first):
         return job.lead_in
-    if not recording.scenario.detect or scenario.radar != recording.scenario.radar:
-        why = "has changed its sign of Doppler" if recording.scenario.detect else "holds no points"
-        log.warning("the recording %s, so tracks are numbered anew from here", why)
+    if why := points_outdated(recording.scenario, scenario):
+        log.warning("%s, so tracks are numbered anew from here", why)
         return None
     prepare_numba()
     pipeline = Pipeline(job)
