@@ -1,12 +1,12 @@
-"""From a radar's fast-time samples to gates: range compression, clutter and transmit codes."""
+"""Range compression: an FMCW radar's windowed FFT, and a pulsed radar's matched filter."""
 
 from collections.abc import Callable
 from typing import Annotated
 
 import numpy as np
 
-from beamformer.model.radar import SPEED_OF_LIGHT_M_S, Taper
-from beamformer.types import Complex, Cube, Reals, Tensor, Vector
+from beamformer.model.radar import Taper
+from beamformer.types import Complex, Cube, Reals, Tensor
 from dsp.fourier import windowed_fft
 
 _TAPERS: dict[Taper, Callable[[int], Reals]] = {
@@ -22,20 +22,18 @@ def taper(kind: Taper, length: int) -> Reals:
     return _TAPERS[kind if length > 3 else "none"](length)
 
 
+def tuned_window(kind: Taper, length: int, bins: float) -> Annotated[Complex, "length"]:
+    """w[n]·exp(−j·2π·k·n/N): the window that also moves bin k, which may be fractional, to 0."""
+    turns = bins * np.arange(length) % length / length
+    return taper(kind, length) * np.exp(-2j * np.pi * turns)
+
+
 def range_gate(
     chirps: Annotated[Tensor, "*pulses channels samples"], kind: Taper, range_bin: float
 ) -> Annotated[Complex, "*pulses channels"]:
-    """One bin of the windowed FFT, Σ w[n]·x[n]·exp(−j·2π·k·n/N), in double precision.
-
-    Args:
-        chirps: x.
-        kind: The window w.
-        range_bin: k, which may be fractional.
-    """
-    length = chirps.shape[-1]
-    turns = range_bin * np.arange(length) % length / length
+    """One bin k of the windowed FFT, Σ w[n]·x[n]·exp(−j·2π·k·n/N), in double precision."""
     with np.errstate(all="ignore"):
-        return np.vecdot(taper(kind, length) * np.exp(2j * np.pi * turns), chirps)
+        return np.vecdot(tuned_window(kind, chirps.shape[-1], range_bin).conj(), chirps)
 
 
 def range_gates(
@@ -114,44 +112,3 @@ def range_sidelobes(replica: Annotated[Complex, "length"]) -> list[tuple[int, fl
     levels_db = np.ceil(20 * np.log10(np.clip(envelope, 1e-6, 1)))
     ends = np.flatnonzero(np.diff(levels_db, append=-np.inf))
     return [(int(end), float(levels_db[end])) for end in ends if end]
-
-
-def delayed(frames: Annotated[Tensor, "frames pulses chirps *rest"], by: Reals) -> Tensor:
-    """Each chirp of a pulse as it would have been `by` of a pulse interval earlier.
-
-    Doppler line f of a frame, in cycles a pulse, is turned by exp(−j·2π·f·by). That is exact on
-    the lines; between them, the error lies in the frame's first and last pulses.
-    """
-    from scipy import fft
-
-    lines = fft.fft(frames, axis=1)
-    turns = np.multiply.outer(np.fft.fftfreq(frames.shape[1]), by)
-    with np.errstate(all="ignore"):
-        lines *= np.exp(-2j * np.pi * turns).reshape(turns.shape + (1,) * (frames.ndim - 3))
-    return fft.ifft(lines, axis=1, overwrite_x=True)
-
-
-def clutter_sums(frames: Annotated[Complex, "frames pulses *rest"]) -> tuple[Tensor, np.ndarray]:
-    """Each frame's sum over its usable pulses, and their number."""
-    good = _usable(frames)
-    total = np.where(good, frames, 0).sum(axis=1, keepdims=True, dtype=complex)
-    return total, good.sum(axis=1, keepdims=True)
-
-
-def without_clutter(frames: Annotated[Complex, "frames pulses *rest"], mean: Tensor) -> Tensor:
-    """Subtract the static part. An unusable pulse stays as it is, so that it is still flagged."""
-    with np.errstate(all="ignore"):
-        return np.where(_usable(frames), frames - mean.astype(frames.dtype), frames)
-
-
-def doppler_correction(delays_s: Reals, velocity_m_s: float, carrier_hz: float) -> Vector:
-    """Undoes the phase 4π·v·t/λ that a receding reflector gains while transmitters take turns."""
-    return np.exp(-4j * np.pi * velocity_m_s * delays_s * carrier_hz / SPEED_OF_LIGHT_M_S)
-
-
-def _usable(frames: Tensor) -> np.ndarray:
-    """For each pulse: is its energy finite and not zero? Shaped to broadcast against the frames."""
-    values = frames.reshape(*frames.shape[:2], -1)
-    with np.errstate(all="ignore"):
-        energy = np.vecdot(values, values).real.astype(float)
-    return ((energy > 0) & (energy < 1e300)).reshape(energy.shape + (1,) * (frames.ndim - 2))

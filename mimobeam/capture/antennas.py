@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from beamformer import InputError, MimoArray
-from mimobeam.capture.segment import PulseLayout
+from dsp.frontend.stage import PulseLayout
 from mimobeam.settings.capture import Capture
 
 

@@ -7,11 +7,10 @@ import numpy as np
 from beamformer import MimoArray
 from beamformer.model.geometry import LinearArray
 from beamformer.types import Cube, Matrix, Reals
+from dsp.frontend.stage import FrontEnd, PulseLayout
 from dsp.spectra.survey import RangeDoppler, best_fit
 from mimobeam.capture.antennas import antennas
-from mimobeam.capture.front_end import FrontEnd
 from mimobeam.capture.layout_search import as_toml
-from mimobeam.capture.segment import PulseLayout
 from mimobeam.settings.boards import board
 from mimobeam.settings.capture import Capture
 

@@ -8,7 +8,7 @@ import numpy as np
 from beamformer import InputError
 from beamformer.model.plausibility import ROUNDING, UNITS, check_chirp
 from beamformer.types import Tensor
-from mimobeam.capture.front_end import FrontEnd
+from dsp.frontend.stage import FrontEnd
 from mimobeam.settings.boards import wrong_band
 from mimobeam.settings.capture import Capture, Chirp
 from mimobeam.settings.text import Table

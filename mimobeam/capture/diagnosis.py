@@ -6,9 +6,9 @@ import numpy as np
 
 from beamformer import InputError, MimoArray
 from beamformer.types import Tensor
+from dsp.frontend.stage import FrontEnd
 from mimobeam.capture import layout_search
 from mimobeam.capture.array_check import RETURNS, wrong_array
-from mimobeam.capture.front_end import FrontEnd
 from mimobeam.capture.layout_search import Reread
 from mimobeam.capture.raw.layout import RAW_AXES
 from mimobeam.capture.reader import CaptureReader

@@ -9,7 +9,7 @@ import numpy as np
 from beamformer import InputError, MimoArray, Pulses
 from beamformer.types import Tensor
 from mimobeam.capture import diagnosis
-from mimobeam.capture.front_end import FrameDecoder, FrontEnd, live_layout
+from mimobeam.capture.front_end import carried_gates, front_end_of, live_layout
 from mimobeam.capture.live_dca1000 import listen
 from mimobeam.capture.live_packets import Framing
 from mimobeam.settings.capture import Capture
@@ -27,14 +27,12 @@ def receive_pulses(scenario: Scenario, start: int = 0) -> Iterator[Pulses]:
     """
     capture = scenario.capture
     assert capture is not None
-    decoder, skip = FrameDecoder(scenario), live_layout(capture).skip
-    framing = Framing(
-        decoder.pulse_bytes, decoder.frame_pulses, skip.before_frame, skip.after_frame
-    )
-    if capture.remove_clutter and decoder.frame_pulses < 2:
-        raise InputError("capture.remove_clutter would leave nothing of frames of one pulse")
-    if capture.remove_clutter or capture.tx_codes:  # these work on whole frames
-        framing = framing._replace(block_bytes=decoder.frame_bytes)
+    layout = live_layout(capture)
+    front_end, skip = front_end_of(capture, scenario.array, layout.pulse), layout.skip
+    gates = carried_gates(scenario, layout.pulse, layout.loops)
+    framing = Framing(layout.pulse_bytes, layout.loops, skip.before_frame, skip.after_frame)
+    if front_end.needs_whole_frames:
+        framing = framing._replace(block_bytes=layout.frame_bytes)
     if (held := max(framing.block_bytes, framing.pulse_bytes)) > _MAX_HELD_BYTES:
         raise InputError(
             f"a live DCA1000 would have to hold {held} bytes at once, over the limit of "
@@ -47,7 +45,8 @@ def receive_pulses(scenario: Scenario, start: int = 0) -> Iterator[Pulses]:
             for clock, data in stream:
                 if not delivered:
                     _diagnose(capture, scenario.array, data)
-                snapshots = decoder(data)[: max(scenario.pulses - clock, 0)]
+                frame = layout.decode(np.frombuffer(data, np.uint8))
+                snapshots = front_end(frame, gates)[: max(scenario.pulses - clock, 0)]
                 lost = min(clock, scenario.pulses) - delivered
                 yield Pulses(start + delivered, snapshots, lost=lost)
                 delivered += len(snapshots)
@@ -65,10 +64,10 @@ def _diagnose(capture: Capture, array: MimoArray, data: bytes) -> None:
         return layout.decode(np.frombuffer(data, np.uint8, pulses * layout.pulse_bytes))
 
     def reread(changed: Capture, most: int) -> Tensor:
-        front_end = FrontEnd(changed, array, live_layout(changed).pulse)
+        front_end = front_end_of(changed, array, live_layout(changed).pulse)
         return front_end.channels(stored(changed, most)[None])[0]
 
-    front_end = FrontEnd(capture, array, live_layout(capture).pulse)
+    front_end = front_end_of(capture, array, live_layout(capture).pulse)
     chirps = reread(capture, diagnosis.examined_pulses(front_end))
     misreads = diagnosis.misreads(
         capture, array, front_end, chirps, reread, stored(capture, len(chirps))

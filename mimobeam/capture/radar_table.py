@@ -7,7 +7,7 @@ import numpy as np
 from beamformer import InputError
 from beamformer.model.radar import Radar
 from dsp.frontend.compression import range_sidelobes
-from mimobeam.capture.front_end import FrontEnd
+from dsp.frontend.stage import FrontEnd
 from mimobeam.settings.capture import Capture
 from mimobeam.settings.text import Table
 from mimobeam.settings.validation import validated

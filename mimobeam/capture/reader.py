@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 
 from beamformer import InputError, MimoArray
 from beamformer.types import Tensor
+from dsp.frontend.stage import Chirps
 from mimobeam.capture.arrays.axes import array_segment
 from mimobeam.capture.arrays.formats import chosen_variable
 from mimobeam.capture.arrays.variable import in_memory
-from mimobeam.capture.front_end import FrontEnd
+from mimobeam.capture.front_end import front_end_of
 from mimobeam.capture.raw.files import raw_segment
-from mimobeam.capture.segment import Chirps, Piece, Read, Segment
+from mimobeam.capture.segment import Piece, Read, Segment
 from mimobeam.settings.capture import MAX_PULSE_VALUES, Capture
 
 
@@ -68,7 +69,7 @@ class CaptureReader:
         pulse = self.segments[0].pulse
         self.layout, self.samples, self.gates = str(pulse), pulse.samples, pulse.gates
         self.real, self.compressed = pulse.real, pulse.compressed or capture.replica is not None
-        self.front_end = FrontEnd(capture, array, pulse)
+        self.front_end = front_end_of(capture, array, pulse)
 
     def head(self, most: int) -> Annotated[Tensor, "pulses channels samples"]:
         """Up to `most` consecutive pulses of one frame: the first, unless it has a gap."""

@@ -11,16 +11,16 @@ from numpy.typing import ArrayLike
 from beamformer import InputError, MimoArray
 from beamformer.types import Tensor
 from dsp.beams.settings import DspSettings
+from dsp.frontend.stage import PulseLayout
 from mimobeam.capture.antennas import Side, antennas
 from mimobeam.capture.capture_keys import completed
 from mimobeam.capture.chirp_check import chirp_warnings, overruled
 from mimobeam.capture.factors import read_factors
-from mimobeam.capture.front_end import FrontEnd, live_layout
+from mimobeam.capture.front_end import front_end_of, live_layout
 from mimobeam.capture.kinds import file_kind
 from mimobeam.capture.live_dca1000 import udp_address
 from mimobeam.capture.radar_table import radar_table, wants_radar, written_radar
 from mimobeam.capture.reader import CaptureReader, open_segments
-from mimobeam.capture.segment import PulseLayout
 from mimobeam.settings.boards import board
 from mimobeam.settings.capture import Capture
 from mimobeam.settings.text import Table
@@ -88,7 +88,7 @@ def with_capture_resolved(table: Table, folder: Path, samples: ArrayLike | None 
         capture = capture.model_copy(update={"calibration": found})
     if capture.range_window != "hann" and pulse.samples is None:
         log.warning("capture.range_window is not used: the capture is range-gated already")
-    front_end = FrontEnd(capture, array, pulse)
+    front_end = front_end_of(capture, array, pulse)
     stated = written | _written_prf(table)
     first_pulse = partial(_first_pulse, capture, array, samples)
     doubts = chirp_warnings(capture, front_end, frames[0] if cubes else None, stated, first_pulse)

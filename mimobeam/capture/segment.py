@@ -3,45 +3,15 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
-from beamformer.types import Tensor
+from dsp.frontend.stage import Chirps, PulseLayout
 
 _PIECE_VALUES = 2**18  # short frames are read together, up to this many values
 _FRAME_VALUES = 2**24  # a frame is read whole up to this many, if that is asked for
 
 Piece = tuple[slice, slice]  # of frames, and of the pulses in them
-Chirps = Annotated[Tensor, "frames pulses channels samples"]
 Read = Callable[[slice, slice], Chirps]
-
-
-class PulseLayout(NamedTuple):
-    """What one pulse holds, as it is stored."""
-
-    channels: int
-    tx: int | None  # its chirps; None where the file has only a channel axis
-    samples: int | None  # None for a single gate
-    real: bool = False
-    compressed: bool = False  # the samples are range gates already
-
-    def __str__(self) -> str:
-        channels = f"{self.channels} channels"
-        if self.tx:
-            channels = f"{self.tx} tx × {self.channels // self.tx} rx"
-        if not self.samples:
-            return f"{channels}, range-gated"
-        unit = "gates" if self.compressed else "real samples" if self.real else "samples"
-        return f"{channels} × {self.samples} {unit}"
-
-    @property
-    def values(self) -> int:
-        """How many numbers it holds."""
-        return self.channels * (self.samples or 1)
-
-    @property
-    def gates(self) -> int:
-        """The upper half of a real signal's spectrum only mirrors the lower."""
-        return max((self.samples or 1) // (2 if self.real else 1), 1)
 
 
 class Span(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 
 from beamformer.types import Reals, Tensor
 from dsp.frontend.compression import taper
-from mimobeam.capture.segment import PulseLayout
+from dsp.frontend.stage import PulseLayout
 from mimobeam.settings.capture import Capture
 
 _MOST_VALUES = 2**16

@@ -1,18 +1,18 @@
 """A capture as a stream of blocks."""
 
 import logging
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
+from itertools import starmap
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from beamformer import InputError, Pulses
+from beamformer import Pulses
 from beamformer.types import Tensor
-from dsp.frontend.compression import clutter_sums, without_clutter
+from dsp.frontend.stage import FrontEnd, Gates
 from mimobeam.capture.diagnosis import diagnose
+from mimobeam.capture.front_end import carried_gates
 from mimobeam.capture.reader import CaptureReader
-from mimobeam.capture.segment import Group, Read
+from mimobeam.capture.segment import Piece, Read
 from mimobeam.settings.scenario import Scenario
 
 log = logging.getLogger("mimobeam")
@@ -40,16 +40,15 @@ def stream_capture(
 
         return receive_pulses(scenario, start)
     reader = CaptureReader(capture, scenario.array, samples)
-    if capture.remove_clutter and min(segment.pulses for segment in reader.segments) < 2:
-        raise InputError("capture.remove_clutter would leave nothing of frames of one pulse")
-    gated = reader.front_end.gating(radar.gates if radar else None)
+    shortest = min(segment.pulses for segment in reader.segments)
+    gates = carried_gates(scenario, reader.front_end.pulse, shortest)
     for warning in diagnose(reader) if start == 0 else ():
         log.warning("%s", warning)
-    return _blocks(reader, gated, start, whole_frames=bool(radar or capture.tx_codes))
+    return _blocks(reader, gates, start, whole_frames=bool(radar or capture.tx_codes))
 
 
 def _blocks(
-    reader: CaptureReader, gated: Callable[[Tensor], Tensor], start: int, whole_frames: bool
+    reader: CaptureReader, gates: Gates, start: int, whole_frames: bool
 ) -> Iterator[Pulses]:
     first = lost = 0
     for segment in reader.segments:
@@ -58,7 +57,7 @@ def _blocks(
             with segment.open() as read:
                 for group in segment.groups(whole_frames):
                     if first + group.pulses > start:
-                        values = _values(group, read, gated, reader.capture.remove_clutter)
+                        values = _gated(reader.front_end, gates, group.pieces, read)
                         for block in _numbered(values, first, lost + group.lost):
                             if block.stop > start:
                                 yield block.between(start, block.stop)
@@ -66,20 +65,10 @@ def _blocks(
         first, lost = stop, lost + segment.lost
 
 
-def _values(
-    group: Group, read: Read, gated: Callable[[Tensor], Tensor], remove_clutter: bool
-) -> Iterator[Tensor]:
-    def pieces() -> Iterator[Tensor]:
-        return (gated(read(*piece)) for piece in group.pieces)
-
-    blocks = pieces()
-    if remove_clutter:
-        kept = list(pieces()) if len(group.pieces) == 1 else None  # a long frame is read twice
-        total = count = np.zeros(())
-        for sums in map(clutter_sums, kept or pieces()):
-            total, count = total + sums[0], count + sums[1]
-        blocks = map(partial(without_clutter, mean=total / np.maximum(count, 1)), kept or blocks)
-    return (frames.reshape(-1, *frames.shape[2:]) for frames in blocks)
+def _gated(front_end: FrontEnd, gates: Gates, pieces: list[Piece], read: Read) -> Iterator[Tensor]:
+    """A frame of several pieces is read twice if its clutter is removed."""
+    clutter = front_end.clutter(starmap(read, pieces), gates) if len(pieces) > 1 else None
+    return (front_end(read(*piece), gates, clutter) for piece in pieces)
 
 
 def _numbered(blocks: Iterator[Tensor], first: int, lost: int = 0) -> Iterator[Pulses]:

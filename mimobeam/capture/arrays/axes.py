@@ -8,8 +8,9 @@ import numpy as np
 
 from beamformer import InputError
 from beamformer.types import Tensor
+from dsp.frontend.stage import PulseLayout
 from mimobeam.capture.arrays.variable import Variable, reading
-from mimobeam.capture.segment import PulseLayout, Read, Segment, Span
+from mimobeam.capture.segment import Read, Segment, Span
 from mimobeam.settings.capture import Capture
 from mimobeam.support.formatting import counted
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from beamformer import InputError
 from beamformer.types import Tensor
-from mimobeam.capture.segment import PulseLayout
+from dsp.frontend.stage import PulseLayout
 from mimobeam.settings.capture import MAX_PULSE_CHIRPS, MAX_PULSE_VALUES, Capture, Skip
 
 RAW_AXES = ("frame", "pulse", "tx", "rx", "sample")

@@ -9,7 +9,7 @@ import pytest
 
 from beamformer import InputError
 from mimobeam.capture import segment
-from mimobeam.capture.front_end import FrameDecoder
+from mimobeam.capture.front_end import front_end_of, live_layout
 from tests.mimobeam.capture import layouts
 from tests.mimobeam.capture.layouts import BIN_M, assert_same, compressed, cube_of, resolved, stream
 
@@ -129,8 +129,9 @@ def test_one_of_the_stored_gates():
 
 def test_a_live_frame_is_decoded_as_the_file_is(raw):
     live = resolved({"format": "dca1000", "address": "127.0.0.1:4098", "config": raw["config"]})
-    decoder = FrameDecoder(live)
+    layout = live_layout(live.capture)
+    front_end = front_end_of(live.capture, live.array, layout.pulse)
     assert live.capture.live
     assert live.length is None
-    frame = Path(raw["file"]).read_bytes()[decoder.frame_bytes : 2 * decoder.frame_bytes]
-    np.testing.assert_array_equal(decoder(frame), cube_of(resolved(raw))[16:32])
+    frame = np.fromfile(raw["file"], np.uint8, layout.frame_bytes, offset=layout.frame_bytes)
+    np.testing.assert_array_equal(front_end(layout.decode(frame)), cube_of(resolved(raw))[16:32])

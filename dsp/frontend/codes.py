@@ -1,13 +1,11 @@
-"""Parting transmitters that send together, with their phases coded from chirp to chirp."""
+"""Separating transmitters that send together, with their phases coded from chirp to chirp."""
 
 from typing import Annotated
 
 import numpy as np
 
 from beamformer import InputError
-from beamformer.types import Reals
-from dsp.frontend.compression import delayed
-from mimobeam.capture.segment import Chirps
+from beamformer.types import Reals, Tensor
 
 
 class CodeDecoder:
@@ -30,10 +28,23 @@ class CodeDecoder:
             common = np.minimum(common, np.where(on, self.starts, 1).min(axis=1))
         self._late = starts - common
 
-    def __call__(self, stored: Chirps) -> Chirps:
-        chirps = stored.reshape(*stored.shape[:2], len(self._late), -1)
-        if self._late.any():
-            chirps = delayed(chirps, self._late)
+    def __call__(self, frames: Annotated[Tensor, "frames pulses channels samples"]) -> Tensor:
+        chirps = frames.reshape(*frames.shape[:2], len(self._late), -1)
         with np.errstate(all="ignore"):
-            parted = self._inverse.astype(chirps.dtype) @ chirps
-        return parted.reshape(*stored.shape[:2], -1, stored.shape[3])
+            if self._late.any():
+                chirps = _advanced(chirps, self._late)
+            separated = self._inverse.astype(chirps.dtype) @ chirps
+        return separated.reshape(*frames.shape[:2], -1, frames.shape[3])
+
+
+def _advanced(frames: Annotated[Tensor, "frames pulses chirps values"], by: Reals) -> Tensor:
+    """Each chirp of a pulse as it would have been `by` of a pulse interval earlier.
+
+    Doppler bin f of a frame, in cycles a pulse, is multiplied by exp(−j·2π·f·by). That is exact
+    for a frequency on a bin; between bins, the error lies in the frame's first and last pulses.
+    """
+    from scipy import fft
+
+    bins = fft.fft(frames, axis=1)
+    bins *= np.exp(-2j * np.pi * np.outer(fft.fftfreq(frames.shape[1]), by))[:, :, None]
+    return fft.ifft(bins, axis=1, overwrite_x=True)
