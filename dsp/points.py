@@ -1,4 +1,4 @@
-"""The columns of detected points and of tracks, as NumPy structured arrays.
+"""The columns of detected points, of tracks and of the truth, as NumPy structured arrays.
 
 What cannot be known is NaN: metres without the gates' spacing, velocities without the carrier,
 elevation on a line array.
@@ -41,9 +41,25 @@ TRACK_DTYPE = np.dtype(
         ("vy_m_s", "<f8"),
     ]
 )
+TRUTH_DTYPE = np.dtype(
+    [
+        ("frame", "<i8"),
+        ("time_s", "<f8"),
+        ("target", "<i8"),
+        ("x_m", "<f8"),
+        ("y_m", "<f8"),
+        ("z_m", "<f8"),
+        ("range_m", "<f8"),
+        ("velocity_m_s", "<f8"),
+        ("angle_deg", "<f8"),
+        ("elevation_deg", "<f8"),
+        ("snr_db", "<f8"),
+    ]
+)
 
 Points = Annotated[NDArray[Any], "points of POINT_DTYPE"]
 TrackRows = Annotated[NDArray[Any], "rows of TRACK_DTYPE"]
+TruthRows = Annotated[NDArray[Any], "rows of TRUTH_DTYPE"]
 
 
 def make_points(

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         plot_tracks,
     )
     from mimobeam.api.running import run_scenario
+    from mimobeam.api.scoring import score
     from mimobeam.api.studies import run_study
     from mimobeam.api.subscription import Subscription, subscribe
     from mimobeam.recording.reader import Recording
@@ -48,6 +49,7 @@ __all__ = [
     "range_doppler",
     "run_scenario",
     "run_study",
+    "score",
     "serve",
     "spectrogram",
     "spectrum",
@@ -77,6 +79,7 @@ _HOMES = {
     "range_doppler": "mimobeam.api.analysis",
     "run_scenario": "mimobeam.api.running",
     "run_study": "mimobeam.api.studies",
+    "score": "mimobeam.api.scoring",
     "serve": "mimobeam.api.live",
     "spectrogram": "mimobeam.api.analysis",
     "spectrum": "mimobeam.api.analysis",

@@ -1,7 +1,7 @@
 """The pulse clock, which cuts a scene into blocks between its events."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import simpy
 
@@ -72,11 +72,16 @@ class Simulator:
 
     def truth_at(self, pulse: int) -> Truth:
         """The scene as it is at one pulse, in one row. No samples are made."""
+        return next(self.truths_at([pulse]))
+
+    def truths_at(self, pulses: Iterable[int]) -> Iterator[Truth]:
+        """`truth_at` each of these rising pulses, in one pass through the scene."""
         env = simpy.Environment()
         emitters = self._populate(env)
-        while env.peek() <= pulse:
-            env.step()
-        return self._truth(tuple(emitter.truth(pulse, 1) for emitter in emitters))
+        for pulse in pulses:
+            while env.peek() <= pulse:
+                env.step()
+            yield self._truth(tuple(emitter.truth(pulse, 1) for emitter in emitters))
 
     def _truth(self, states: tuple[EmitterTruth, ...]) -> Truth:
         return Truth(states, self._hardware.channel_gain, self._leakage, self._clutter)

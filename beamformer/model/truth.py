@@ -1,5 +1,6 @@
 """The scene as it really is, which travels beside the pulses."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self
@@ -30,6 +31,16 @@ class EmitterTruth:
     def steady(self) -> bool:
         """Whether nothing changes during the block."""
         return len(self.angle_deg) == 1
+
+    @property
+    def place(self) -> tuple[float, float, float, float]:
+        """Its first row's range, velocity, azimuth and elevation: NaN, or level, if not given."""
+        return (
+            math.nan if self.range_m is None else self.range_m[0],
+            math.nan if self.velocity_m_s is None else self.velocity_m_s[0],
+            self.angle_deg[0],
+            0.0 if self.elevation_deg is None else self.elevation_deg[0],
+        )
 
     def signature(self, channel_gain: Matrix | None = None) -> Matrix:
         """A reflector's actual steering vector, Σ tx ⊗ rx over its paths: (rows, Mt·Mr).

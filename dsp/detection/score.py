@@ -7,13 +7,13 @@ import numpy as np
 
 from beamformer.model.geometry import MimoArray
 from beamformer.model.radar import Radar
-from beamformer.model.truth import EmitterTruth, Truth
+from beamformer.model.truth import Truth
 from beamformer.types import Reals
 from dsp.points import Points
 
 MATCH_CELLS = 2.0  # in range and Doppler: half the main lobe of a Hann window
 MATCH_BEAMS = 1.0  # in the sine of the azimuth: from the beam's peak to its first null
-CLUTTER_LINES = 1.5  # about zero Doppler, where still ground answers
+CLUTTER_BINS = 1.5  # about zero Doppler, where still ground answers
 
 _ERRORS = ("range_error_m", "velocity_error_m_s", "angle_error_deg")
 _COUNTS = ("frames", "targets", "found", "wrong_folds", "false_alarms", "last_targets")
@@ -22,7 +22,7 @@ _COUNTS = ("frames", "targets", "found", "wrong_folds", "false_alarms", "last_ta
 class DetectionScore:
     """Running totals of how well points match the targets that were there.
 
-    A point finds a target if it is within two gates, two Doppler lines and a beamwidth of it; each
+    A point finds a target if it is within two gates, two Doppler bins and a beamwidth of it; each
     finds one at most, the nearest pairs first. A point whose velocity is off by whole folds of the
     Doppler still finds its target, but counts as a wrong fold, with its whole error. Only targets
     that are switched on and within the gates count. Any other point is a false alarm, unless it is
@@ -40,7 +40,7 @@ class DetectionScore:
     def __init__(self, radar: Radar, array: MimoArray, prf_hz: float) -> None:
         self._radar = radar
         self._fold_m_s = radar.wavelength_m * prf_hz / 2
-        self._line_hz = prf_hz / radar.frame_pulses
+        self._bin_hz = prf_hz / radar.frame_pulses
         spread = float(np.std(array.points[:, 0]))
         self._beam = 1 / (math.sqrt(12) * spread) if spread else math.inf
         names = (*_COUNTS, *(f"{name}_{part}" for name in _ERRORS for part in ("squares", "count")))
@@ -51,7 +51,7 @@ class DetectionScore:
         if truth is None:
             return
         echoes = [e for e in truth.emitters if e.kind != "jammer" and e.power > 0]
-        known = np.array([_place(echo) for echo in echoes]).reshape(-1, 4)
+        known = np.array([echo.place for echo in echoes]).reshape(-1, 4)
         gates = self._radar.gate_at(known[:, 0])
         counted = np.array([echo.kind == "target" for echo in echoes], bool)
         counted &= ~((gates < -0.5) | (gates > self._radar.gates - 0.5))
@@ -69,7 +69,7 @@ class DetectionScore:
                         totals[f"{name}_count"] += 1
         explained |= (distances[np.isnan(known[:, 0])] <= 1).any(axis=0)  # it is in every gate
         if truth.clutter is not None:
-            explained |= np.abs(points["doppler_hz"]) <= CLUTTER_LINES * self._line_hz
+            explained |= np.abs(points["doppler_hz"]) <= CLUTTER_BINS * self._bin_hz
         totals["frames"] += 1
         totals["last_targets"] = int(counted.sum())
         totals["targets"] += totals["last_targets"]
@@ -111,13 +111,6 @@ class DetectionScore:
             (np.sin(np.deg2rad(points["angle_deg"])) * level - sine) / (MATCH_BEAMS * self._beam),
         )
         return errors, np.fmax.reduce(np.abs(shares), initial=0.0)
-
-
-def _place(echo: EmitterTruth) -> list[float]:
-    """Its range, velocity, azimuth and elevation."""
-    columns = echo.range_m, echo.velocity_m_s, echo.angle_deg
-    elevation_deg = 0.0 if echo.elevation_deg is None else echo.elevation_deg[0]
-    return [*(math.nan if column is None else column[0] for column in columns), elevation_deg]
 
 
 def _nearest_pairs(distances: Reals) -> list[tuple[int, int]]:

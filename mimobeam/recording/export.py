@@ -46,6 +46,7 @@ def _arrays(recording: Recording, folder: Path) -> dict[str, Any]:
     names = ["snapshots", "weights", "update_pulse", "sinr_db", "optimum_sinr_db", "output"]
     names += ["first_pulse", "cube", "time_s", "beam_weights", "beam_output"]
     names += ["points"] * bool(scenario.detect) + ["tracks"] * bool(scenario.track)
+    names += ["truth"] * bool(scenario.radar)
     arrays = {name: getattr(result, name) for name in names} | {
         "prf_hz": scenario.prf_hz if scenario.prf_known else np.nan,
         "tx_positions": scenario.array.tx.points,
@@ -104,7 +105,7 @@ def _mat(recording: Recording, path: Path) -> None:
             "export to .npz or .sigmf-meta, or replay fewer pulses into a new recording"
         )
     arrays["methods"] = arrays["methods"].astype(object)  # a cell array
-    for name in ("points", "tracks"):  # structs of columns
+    for name in ("points", "tracks", "truth"):  # structs of columns
         if (rows := arrays.get(name)) is not None:
             arrays[name] = {column: rows[column] for column in rows.dtype.names}
     with replacing(path) as scratch, scratch.open("wb") as file:

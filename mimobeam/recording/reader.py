@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from beamformer import InputError, Pulses
 from dsp.results import Detections, Tracks, Update
 from mimobeam.recording import COMMAND, DETECTIONS, PULSES, SUMMARY, TRACKS, UPDATE
+from mimobeam.recording.frames import RecordedFrame, recorded_frames
 from mimobeam.recording.header import Header, later_files, read_header, run_of
 from mimobeam.recording.mcap_reader import DamagedError, McapReader
 from mimobeam.recording.result import Event, Result, collect
@@ -71,6 +72,12 @@ class Recording:
     def blocks(self, start: int = 0) -> Iterator[Pulses]:
         """The samples and their truth, a block at a time, from pulse `start` on."""
         return self._read({PULSES}, start)
+
+    def frames(self) -> Iterator[RecordedFrame]:
+        """Each frame's `frame` number, `time_s`, `cube`, `truth`, `points` and `tracks`."""
+        if self.scenario.radar is None:
+            raise InputError(f"{self.path} has no [radar] table, and so no frames; use blocks()")
+        return recorded_frames(self.scenario, self._read({PULSES, DETECTIONS, TRACKS}))
 
     def updates(self) -> Iterator[Update]:
         """The updates of all beams and methods."""

@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from beamformer import InputError, Pulses
 from beamformer.types import Complex, Cube, Reals, Snapshots
 from dsp import Detections, Tracks, Update, beamform
-from dsp.points import POINT_DTYPE, TRACK_DTYPE, Points, TrackRows
+from dsp.frames import FrameAssembler
+from dsp.points import POINT_DTYPE, TRACK_DTYPE, TRUTH_DTYPE, Points, TrackRows, TruthRows
+from mimobeam.recording.frames import truth_rows
 from mimobeam.settings.scenario import Scenario
 from mimobeam.support.formatting import counted, level
 from mimobeam.wire.control import Command
@@ -48,6 +50,7 @@ class Result:
     _tracks: list[Tracks] = field(default_factory=list)
     _cube: Cube | None = None
     _gaps: Sequence[tuple[int, int]] = ()  # from this pulse on, so many have been lost
+    _truth: Sequence[TruthRows] = ()
 
     def __repr__(self) -> str:
         parts = [f"{len(self.cube)} pulses", f"{len(self.own_updates)} updates"]
@@ -156,6 +159,15 @@ class Result:
         return np.concatenate([np.empty(0, TRACK_DTYPE), *(frame.rows for frame in self._tracks)])
 
     @property
+    def truth(self) -> TruthRows:
+        """A row for each frame and each target that is switched on at its middle, for `score`.
+
+        `target` is its index in the scenario. `snr_db` is summed over the frame and the array,
+        before any window. There are no rows without `[radar]`, or without truth.
+        """
+        return np.concatenate([np.empty(0, TRUTH_DTYPE), *self._truth])
+
+    @property
     def own_updates(self) -> list[Update]:
         """The updates of this method and beam."""
         return self._own
@@ -198,6 +210,7 @@ def collect(scenario: Scenario, events: Iterable[Event], spool: BinaryIO | None 
     gaps: list[tuple[int, int]] = []
     found: dict[type, list[Any]] = {Update: [], Detections: [], Tracks: [], Command: []}
     precision: np.dtype[Any] = np.dtype(complex)
+    assembler, truth = FrameAssembler(scenario.timing), []
     for event in events:
         if not isinstance(event, Pulses):
             found[type(event)].append(event)
@@ -205,6 +218,9 @@ def collect(scenario: Scenario, events: Iterable[Event], spool: BinaryIO | None 
         precision = precision if gaps else event.cube.dtype
         if not gaps or gaps[-1][1] != event.lost:
             gaps.append((event.first, event.lost))
+        if scenario.radar and event.truth:
+            frames = assembler.add(replace(event, snapshots=event.cube[:, :0]))  # joins no samples
+            truth += [truth_rows(scenario, frame.truth, frame.number) for frame in frames]
         if spool:
             spool.write(np.ascontiguousarray(event.cube, precision).data)
         else:
@@ -225,4 +241,5 @@ def collect(scenario: Scenario, events: Iterable[Event], spool: BinaryIO | None 
         _tracks=found[Tracks],
         _cube=cube,
         _gaps=gaps,
+        _truth=truth,
     )
