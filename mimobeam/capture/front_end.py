@@ -7,8 +7,8 @@ from beamformer.model.radar import SPEED_OF_LIGHT_M_S
 from beamformer.types import Reals, Tensor, Vector
 from dsp.frontend.stage import FrontEnd, Gates, PulseLayout
 from mimobeam.capture.antennas import antennas
+from mimobeam.capture.calibration.replica import read_replica
 from mimobeam.capture.raw.layout import RawLayout
-from mimobeam.capture.replica import read_replica
 from mimobeam.settings.boards import board
 from mimobeam.settings.capture import Capture
 from mimobeam.settings.scenario import Scenario

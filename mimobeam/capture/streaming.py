@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from beamformer import Pulses
 from beamformer.types import Tensor
 from dsp.frontend.stage import FrontEnd, Gates
-from mimobeam.capture.diagnosis import diagnose
+from mimobeam.capture.checks.diagnosis import diagnose
 from mimobeam.capture.front_end import carried_gates
 from mimobeam.capture.reader import CaptureReader
 from mimobeam.capture.segment import Piece, Read
@@ -31,12 +31,12 @@ def stream_capture(
     capture, radar = scenario.capture, scenario.radar
     assert capture is not None
     if capture.format == "gnuradio":
-        from mimobeam.capture.gnuradio import receive_snapshots
+        from mimobeam.capture.live.gnuradio import receive_snapshots
 
         blocks = receive_snapshots(capture, scenario.array.channels)
         return _numbered((block[:, None] if radar else block for block in blocks), start)
     if capture.endless:
-        from mimobeam.capture.live_pulses import receive_pulses
+        from mimobeam.capture.live.dca1000 import receive_pulses
 
         return receive_pulses(scenario, start)
     reader = CaptureReader(capture, scenario.array, samples)

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from beamformer import InputError
-from mimobeam.capture.kinds import check_raw, file_kind
-from mimobeam.capture.scenario_table import capture_table
+from mimobeam.capture.files.kinds import check_raw, file_kind
+from mimobeam.capture.scenario.scenario_table import capture_table
 from mimobeam.inspection.files import describe_config, describe_data_file
 from mimobeam.inspection.findings import Findings
 from mimobeam.inspection.runs import examine_recording, examine_scenario

@@ -17,10 +17,10 @@ from dsp.frontend import calibration
 from dsp.frontend.calibration import Echo, channel_factors, plane_wave_fit
 from dsp.spectra.survey import best_fit
 from mimobeam.capture import front_end
-from mimobeam.capture.array_check import CALIBRATE, LEAKAGE_GATES
-from mimobeam.capture.diagnosis import diagnose
+from mimobeam.capture.checks.array_check import CALIBRATE, LEAKAGE_GATES
+from mimobeam.capture.checks.diagnosis import diagnose
 from mimobeam.capture.reader import CaptureReader
-from mimobeam.capture.scenario_table import scenario_or_capture
+from mimobeam.capture.scenario.scenario_table import scenario_or_capture
 from mimobeam.inspection import excerpt
 from mimobeam.inspection.excerpt import Excerpt
 from mimobeam.settings.scenario import Scenario

@@ -8,10 +8,10 @@ import numpy as np
 from beamformer import MimoArray, Pulses, Radar
 from beamformer.types import Cube, Reals
 from dsp import DetectSettings
-from mimobeam.capture.array_check import with_heights
-from mimobeam.capture.diagnosis import finite
-from mimobeam.capture.radar_table import radar_table
+from mimobeam.capture.checks.array_check import with_heights
+from mimobeam.capture.checks.diagnosis import finite
 from mimobeam.capture.reader import CaptureReader
+from mimobeam.capture.scenario.radar_table import radar_table
 from mimobeam.settings.scenario import Scenario
 
 _MOST_VALUES = 2**23

@@ -8,8 +8,8 @@ import numpy as np
 
 from mimobeam.capture.arrays.formats import listing, variables
 from mimobeam.capture.arrays.variable import Variable, reading
-from mimobeam.capture.config import read_config
-from mimobeam.capture.diagnosis import unsigned_words
+from mimobeam.capture.checks.diagnosis import unsigned_words
+from mimobeam.capture.config.dialects import read_config
 from mimobeam.capture.raw.files import describe_raw
 from mimobeam.inspection.findings import Findings
 from mimobeam.settings.boards import wrong_band

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from beamformer import Pulses
 from dsp import Detections, Tracks, Update
-from mimobeam.capture.diagnosis import diagnose
+from mimobeam.capture.checks.diagnosis import diagnose
 from mimobeam.capture.reader import CaptureReader
 from mimobeam.inspection import excerpt
 from mimobeam.inspection.findings import Findings

@@ -82,7 +82,7 @@ def resolve(
     given, table = table, changed_table(table, overrides, implied)
     written = table
     if "capture" in table or samples is not None:
-        from mimobeam.capture.scenario_table import with_capture_resolved
+        from mimobeam.capture.scenario.scenario_table import with_capture_resolved
 
         table = with_capture_resolved(table, folder, samples)
     scenario = validated(Scenario, _with_window(table))
@@ -116,7 +116,7 @@ def _read(path: Path) -> Table:
     try:
         return read_toml(path)
     except InputError:
-        from mimobeam.capture.kinds import check_scenario
+        from mimobeam.capture.files.kinds import check_scenario
 
         check_scenario(path)
         raise

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from beamformer import InputError
 from mimobeam.capture.arrays.variable import Variable, reading
-from mimobeam.capture.kinds import is_hdf5
+from mimobeam.capture.files.kinds import is_hdf5
 from mimobeam.settings.capture import Capture
 
 _LISTED = 40

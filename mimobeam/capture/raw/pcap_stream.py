@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from beamformer import InputError
-from mimobeam.capture.live_packets import (
+from mimobeam.capture.raw.packets import (
     CONFIRMING_PACKETS,
     HEADER_BYTES,
     MAX_PAYLOAD_BYTES,

@@ -120,7 +120,7 @@ def open_search(
 ) -> Job:
     """As `open_job`, for `detect`: a file of samples will do, and no beam is solved."""
     if isinstance(source, str | os.PathLike) and not is_recording(source):
-        from mimobeam.capture.scenario_table import scenario_or_capture
+        from mimobeam.capture.scenario.scenario_table import scenario_or_capture
 
         source = scenario_or_capture(Path(source), overrides or {})
     job = open_job(source, overrides, samples, ("detect", "track")[: 1 + tracks], **stages)

@@ -6,7 +6,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from mimobeam.capture.scenario_table import with_capture_resolved
+from mimobeam.capture.scenario.scenario_table import with_capture_resolved
 from mimobeam.capture.streaming import stream_capture
 from mimobeam.settings.scenario import Scenario
 from mimobeam.settings.validation import validated

@@ -15,7 +15,7 @@ from scipy.io import loadmat, savemat
 
 from beamformer import InputError
 from mimobeam.capture.arrays.formats import variables
-from mimobeam.capture.kinds import file_kind
+from mimobeam.capture.files.kinds import file_kind
 from tests.mimobeam.capture import dialects, layouts
 from tests.mimobeam.capture.layouts import assert_same, compressed, cube_of, resolved
 

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from beamformer import InputError
-from mimobeam.capture.config import parse_config
+from mimobeam.capture.config.dialects import parse_config
 from tests.mimobeam.capture.dialects import INFINEON, KEYS, LOW_POWER, LUA, XML, studio
 from tests.mimobeam.capture.layouts import sdk_config, studio_config
 

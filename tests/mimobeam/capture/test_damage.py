@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from beamformer import InputError
-from mimobeam.capture.config import parse_config
+from mimobeam.capture.config.dialects import parse_config
 from mimobeam.settings.capture import Capture
 from mimobeam.settings.validation import validated
 from tests.fuzzing import edited_bytes, edited_tree, edited_words

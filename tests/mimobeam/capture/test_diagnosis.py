@@ -6,7 +6,7 @@ import tomllib
 import numpy as np
 import pytest
 
-from mimobeam.capture.diagnosis import diagnose
+from mimobeam.capture.checks.diagnosis import diagnose
 from mimobeam.capture.reader import CaptureReader
 from tests.mimobeam.capture.layouts import cube_of, resolved
 from tests.support import gaussian

@@ -10,7 +10,7 @@ import zmq
 
 from beamformer import InputError
 from mimobeam import Recording
-from mimobeam.capture.gnuradio import receive_snapshots
+from mimobeam.capture.live.gnuradio import receive_snapshots
 from mimobeam.settings.capture import Capture
 from tests.mimobeam.capture.layouts import gated, scenario, scene
 from tests.support import sets, until

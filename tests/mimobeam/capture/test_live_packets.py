@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mimobeam.capture.live_packets import Framing, Packet, PulseCutter, Reorderer
+from mimobeam.capture.raw.packets import Framing, Packet, PulseCutter, Reorderer
 from tests.mimobeam.capture.card import PAYLOAD, datagrams, poor_network, touched
 
 PULSE, FRAME = 2048, 10

@@ -1,9 +1,9 @@
 """The `chirpComnCfg` dialect, of the SDK for TI's low-power devices (xWRL1432, 6432 and 684x)."""
 
 from beamformer import InputError
-from mimobeam.capture import numerals
-from mimobeam.capture.ti.commands import Commands
-from mimobeam.capture.ti.device import Chirps, Device, Phases, Profile, Subframe
+from mimobeam.capture.config import numerals
+from mimobeam.capture.config.ti.commands import Commands
+from mimobeam.capture.config.ti.device import Chirps, Device, Phases, Profile, Subframe
 
 _TOGETHER, _TURNS, _BINARY_PHASE = 0, 1, 4  # of ChirpTxMimoPatSel
 

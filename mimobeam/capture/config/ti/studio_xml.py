@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from xml.etree import ElementTree
 
 from beamformer import InputError
-from mimobeam.capture import numerals
-from mimobeam.capture.ti import device as ti
-from mimobeam.capture.ti.device import Chirps, Device, Profile
+from mimobeam.capture.config import numerals
+from mimobeam.capture.config.ti import device as ti
+from mimobeam.capture.config.ti.device import Chirps, Device, Profile
 
 _PROFILE = (
     "startFreqConst idleTimeConst adcStartTimeConst rampEndTime freqSlopeConst numAdcSamples "

@@ -10,7 +10,7 @@ from beamformer.types import Cube, Matrix, Reals
 from dsp.frontend.stage import FrontEnd, PulseLayout
 from dsp.spectra.survey import RangeDoppler, best_fit
 from mimobeam.capture.antennas import antennas
-from mimobeam.capture.layout_search import as_toml
+from mimobeam.capture.checks.layout_search import as_toml
 from mimobeam.settings.boards import board
 from mimobeam.settings.capture import Capture
 

@@ -13,14 +13,14 @@ from beamformer.types import Tensor
 from dsp.beams.settings import DspSettings
 from dsp.frontend.stage import PulseLayout
 from mimobeam.capture.antennas import Side, antennas
-from mimobeam.capture.capture_keys import completed
-from mimobeam.capture.chirp_check import chirp_warnings, overruled
-from mimobeam.capture.factors import read_factors
+from mimobeam.capture.calibration.factors import read_factors
+from mimobeam.capture.checks.chirp_check import chirp_warnings, overruled
+from mimobeam.capture.files.kinds import file_kind
 from mimobeam.capture.front_end import front_end_of, live_layout
-from mimobeam.capture.kinds import file_kind
-from mimobeam.capture.live_dca1000 import udp_address
-from mimobeam.capture.radar_table import radar_table, wants_radar, written_radar
+from mimobeam.capture.live.udp import udp_address
 from mimobeam.capture.reader import CaptureReader, open_segments
+from mimobeam.capture.scenario.capture_table import completed
+from mimobeam.capture.scenario.radar_table import radar_table, wants_radar, written_radar
 from mimobeam.settings.boards import board
 from mimobeam.settings.capture import Capture
 from mimobeam.settings.text import Table

@@ -11,7 +11,7 @@ from collections.abc import Generator, Iterator
 from contextlib import contextmanager, suppress
 
 from beamformer import InputError
-from mimobeam.capture.live_packets import (
+from mimobeam.capture.raw.packets import (
     HEADER_BYTES,
     MAX_PAYLOAD_BYTES,
     Framing,

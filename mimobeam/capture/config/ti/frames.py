@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from beamformer import InputError
-from mimobeam.capture.numerals import bits_of, whole
+from mimobeam.capture.config.numerals import bits_of, whole
+from mimobeam.capture.config.ti.device import Chirps, Device, Phases, Profile, Subframe
+from mimobeam.capture.config.ti.transmitters import transmitter_keys
 from mimobeam.capture.raw.headers import usual_header_bytes
 from mimobeam.capture.raw.layout import chirp_bytes
-from mimobeam.capture.ti.device import Chirps, Device, Phases, Profile, Subframe
-from mimobeam.capture.ti.transmitters import transmitter_keys
 from mimobeam.settings.capture import MAX_PULSE_CHIRPS
 from mimobeam.settings.text import Table
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from beamformer import InputError
-from mimobeam.capture.numerals import bits_of, number, whole
+from mimobeam.capture.config.numerals import bits_of, number, whole
 from mimobeam.settings.text import Table
 
 # What earlier versions called them.

@@ -11,8 +11,8 @@ from beamformer import InputError
 from beamformer.model.geometry import MAX_CHANNELS
 from mimobeam.capture.antennas import Side
 from mimobeam.capture.arrays.formats import listing, variables
-from mimobeam.capture.factor_tables import parse_factors
-from mimobeam.capture.kinds import file_kind
+from mimobeam.capture.calibration.factor_tables import parse_factors
+from mimobeam.capture.files.kinds import file_kind
 from mimobeam.settings.boards import board
 from mimobeam.settings.capture import Calibration, Capture
 from mimobeam.settings.text import local_path, read_text

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Literal
 
 from beamformer import InputError
-from mimobeam.capture.foreign import HEAD_BYTES, foreign_content, is_text
+from mimobeam.capture.files.foreign import HEAD_BYTES, foreign_content, is_text
 from mimobeam.capture.raw.headers import header_offsets
 from mimobeam.capture.raw.pcap import is_packet_capture
 from mimobeam.capture.raw.streams import has_packet_headers

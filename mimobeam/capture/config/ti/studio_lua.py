@@ -4,10 +4,10 @@ import re
 from collections import defaultdict
 
 from beamformer import InputError
-from mimobeam.capture import numerals
-from mimobeam.capture.ti import device as ti
-from mimobeam.capture.ti.device import Device, Profile, Subframe
-from mimobeam.capture.ti.lua_calls import Call, studio_calls
+from mimobeam.capture.config import numerals
+from mimobeam.capture.config.ti import device as ti
+from mimobeam.capture.config.ti.device import Device, Profile, Subframe
+from mimobeam.capture.config.ti.lua_calls import Call, studio_calls
 
 _TICK_MS = 5e-6  # the unit of an advanced frame's periods
 

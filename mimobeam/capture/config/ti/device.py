@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from beamformer import InputError
-from mimobeam.capture.numerals import mask_of, whole
+from mimobeam.capture.config.numerals import mask_of, whole
 
 log = logging.getLogger("mimobeam")
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 from beamformer import InputError
-from mimobeam.capture import numerals
-from mimobeam.capture.ti import device as ti
-from mimobeam.capture.ti.device import Chirps, Device, Profile, Subframe
+from mimobeam.capture.config import numerals
+from mimobeam.capture.config.ti import device as ti
+from mimobeam.capture.config.ti.device import Chirps, Device, Profile, Subframe
 from mimobeam.settings.capture import MAX_PULSE_CHIRPS
 
 _MAX_ENTRIES = 4096

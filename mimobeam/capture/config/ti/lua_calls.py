@@ -13,7 +13,7 @@ from itertools import chain, count, repeat, takewhile
 from typing import Any, NamedTuple
 
 from beamformer import InputError
-from mimobeam.capture.ti.lua_syntax import Node, parse_lua
+from mimobeam.capture.config.ti.lua_syntax import Node, parse_lua
 
 _MAX_STEPS = 100_000
 _MAX_PASSES = 2048  # of a loop; a longer one waits for something, and is taken as uncertain

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from beamformer import InputError
-from mimobeam.capture.infineon import infineon_keys, is_infineon
-from mimobeam.capture.ti.commands import Commands
-from mimobeam.capture.ti.device import Device
-from mimobeam.capture.ti.frames import capture_keys
-from mimobeam.capture.ti.low_power import low_power_device
-from mimobeam.capture.ti.sdk import sdk_device
-from mimobeam.capture.ti.studio_json import studio_device
+from mimobeam.capture.config.infineon import infineon_keys, is_infineon
+from mimobeam.capture.config.ti.commands import Commands
+from mimobeam.capture.config.ti.device import Device
+from mimobeam.capture.config.ti.frames import capture_keys
+from mimobeam.capture.config.ti.low_power import low_power_device
+from mimobeam.capture.config.ti.sdk import sdk_device
+from mimobeam.capture.config.ti.studio_json import studio_device
 from mimobeam.settings.text import Table, read_text
 
 _COMMAND_LINE = re.compile(r"^[^\S\n]*(profileCfg|chirpComnCfg)[^\S\n]+[\d-]", re.I | re.M)
@@ -67,11 +67,11 @@ def parse_config(
 
 def _device(text: str, board: str | None, tx_order: Sequence[int] | None) -> Device:
     if text.lstrip().startswith("<"):
-        from mimobeam.capture.ti.studio_xml import xml_device
+        from mimobeam.capture.config.ti.studio_xml import xml_device
 
         return xml_device(text, tx_order)
     if _STUDIO_CALL.search(text) and not _COMMAND_LINE.search(text):
-        from mimobeam.capture.ti.studio_lua import lua_device
+        from mimobeam.capture.config.ti.studio_lua import lua_device
 
         return lua_device(text, board)
     commands = Commands(text)

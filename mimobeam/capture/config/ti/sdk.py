@@ -1,10 +1,10 @@
 """The `profileCfg` dialect, of the mmWave SDK and the MCU+ SDK (their user guides)."""
 
 from beamformer import InputError
-from mimobeam.capture import numerals
-from mimobeam.capture.ti import device as ti
-from mimobeam.capture.ti.commands import Commands
-from mimobeam.capture.ti.device import Chirps, Device, Phases, Profile, Subframe
+from mimobeam.capture.config import numerals
+from mimobeam.capture.config.ti import device as ti
+from mimobeam.capture.config.ti.commands import Commands
+from mimobeam.capture.config.ti.device import Chirps, Device, Phases, Profile, Subframe
 
 _FRAMES, _ADVANCED_FRAMES = 1, 3  # of dfeDataOutputMode
 _ALL = -1  # in place of a subframe's number

@@ -7,12 +7,12 @@ import numpy as np
 from beamformer import InputError, MimoArray
 from beamformer.types import Tensor
 from dsp.frontend.stage import FrontEnd
-from mimobeam.capture import layout_search
-from mimobeam.capture.array_check import RETURNS, wrong_array
-from mimobeam.capture.layout_search import Reread
+from mimobeam.capture.checks import layout_search
+from mimobeam.capture.checks.array_check import RETURNS, wrong_array
+from mimobeam.capture.checks.layout_search import Reread
+from mimobeam.capture.checks.shape_search import other_shape
 from mimobeam.capture.raw.layout import RAW_AXES
 from mimobeam.capture.reader import CaptureReader
-from mimobeam.capture.shape_search import other_shape
 from mimobeam.settings.capture import Capture
 from mimobeam.support.formatting import counted
 

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from beamformer import InputError
 from mimobeam.capture.arrays.formats import chosen_variable
 from mimobeam.capture.arrays.variable import in_memory
-from mimobeam.capture.kinds import check_raw, file_kind, format_of
+from mimobeam.capture.files.kinds import check_raw, file_kind, format_of
+from mimobeam.capture.files.series import find_files
 from mimobeam.capture.raw.files import measured_header_bytes, packet_keys
 from mimobeam.capture.raw.layout import RAW_AXES
-from mimobeam.capture.series import find_files
 from mimobeam.settings.boards import board
 from mimobeam.settings.capture import RAW_KEYS, Capture
 from mimobeam.settings.text import Table, local_path
@@ -38,7 +38,7 @@ def completed(capture: Capture, folder: Path, samples: ArrayLike | None, cubes: 
         written |= _pulsed_keys(capture.replica, written.get("range_window", "none"), folder)
     config: Table = {}
     if capture.config:
-        from mimobeam.capture.config import read_config
+        from mimobeam.capture.config.dialects import read_config
 
         path = local_path(capture.config, folder).absolute()
         hints = {"board": capture.board, "tx_order": capture.tx_order, "raw": kind == "dca1000"}

@@ -9,8 +9,8 @@ from beamformer import InputError
 from beamformer.types import Vector
 from dsp.frontend.stage import PulseLayout
 from mimobeam.capture.arrays.formats import listing, variables
-from mimobeam.capture.kinds import file_kind
-from mimobeam.capture.number_tables import parse_samples
+from mimobeam.capture.calibration.number_tables import parse_samples
+from mimobeam.capture.files.kinds import file_kind
 from mimobeam.settings.capture import Capture
 from mimobeam.settings.text import read_text
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from beamformer import InputError, MimoArray, Pulses
 from beamformer.types import Tensor
-from mimobeam.capture import diagnosis
+from mimobeam.capture.checks import diagnosis
 from mimobeam.capture.front_end import carried_gates, front_end_of, live_layout
-from mimobeam.capture.live_dca1000 import listen
-from mimobeam.capture.live_packets import Framing
+from mimobeam.capture.live.udp import listen
+from mimobeam.capture.raw.packets import Framing
 from mimobeam.settings.capture import Capture
 from mimobeam.settings.scenario import Scenario
 

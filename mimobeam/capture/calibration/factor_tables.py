@@ -7,7 +7,14 @@ import numpy as np
 
 from beamformer import InputError
 from beamformer.types import Complex
-from mimobeam.capture.number_tables import PARTS, Row, column, is_number, table_rows, uncommented
+from mimobeam.capture.calibration.number_tables import (
+    PARTS,
+    Row,
+    column,
+    is_number,
+    table_rows,
+    uncommented,
+)
 
 # A heading, in lower case and with only its letters, and the column that it stands for.
 _HEADINGS = {

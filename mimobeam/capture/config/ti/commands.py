@@ -5,8 +5,8 @@ import re
 from collections import defaultdict
 
 from beamformer import InputError
-from mimobeam.capture.numerals import number
-from mimobeam.capture.ti.device import report_unknown
+from mimobeam.capture.config.numerals import number
+from mimobeam.capture.config.ti.device import report_unknown
 
 log = logging.getLogger("mimobeam")
 

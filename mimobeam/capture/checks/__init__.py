@@ -1,0 +1,1 @@
+"""Signs that a capture is described wrongly, or is damaged."""

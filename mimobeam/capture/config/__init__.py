@@ -1,0 +1,1 @@
+"""A radar's configuration, in each maker's dialects."""

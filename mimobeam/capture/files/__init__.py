@@ -1,0 +1,1 @@
+"""Which files a capture is in, and what kind each is."""

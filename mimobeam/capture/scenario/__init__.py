@@ -1,0 +1,1 @@
+"""Filling in a scenario's tables from its capture."""
