@@ -86,8 +86,10 @@ def replay(
         from beamformer import InputError
         from mimobeam.nodes.pipeline.job import open_job
         from mimobeam.nodes.pipeline.lead_in import lead_in
+        from mimobeam.recording.header import read_header
         from mimobeam.recording.reader import Recording
         from mimobeam.sources.recording import span_of
+        from mimobeam.support.errors import printable
         from mimobeam.support.files import check_apart
 
         recording = Recording(file)
@@ -101,6 +103,12 @@ def replay(
             raise InputError(
                 "--verify cannot go with --from here: a window with forgetting depends on all "
                 "that came before"
+            )
+        if scenario.detect and (earlier := read_header(recording.path).continues):
+            log.warning(
+                "%s continues %s, and alone it lacks the frames and tracks from before, so its "
+                "results may differ from the recorded; replay the run's first file, with --from",
+                *(recording.path.name, printable(earlier)),
             )
         before = lead_in(job, span[0])
         past = {

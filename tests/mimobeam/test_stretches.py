@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from mimobeam import Recording, run_scenario
+from mimobeam.recording.writer import Recorder
+from mimobeam.wire.topics import Summary
 from tests.support import RADAR, json_lines, scenario_file, succeed
 
 # The far target is alone at first. A run that began later would take the near one for both beams.
@@ -41,3 +43,12 @@ def test_a_stretch_keeps_the_tracks_numbers_and_counts_its_pulses_from_its_start
     assert "the array has changed" in done.stderr
     assert json_lines(done.stdout)[1]["detection"]["tracks"] == 2
     assert set(run_scenario(clip, mirrored).tracks["track"]) == {1, 2}
+
+
+def test_a_later_part_alone_says_what_it_lacks(path, tmp_path):
+    recording, part = Recording(path), tmp_path / "run.part2.mcap"
+    recorder = Recorder(part, "0" * 16, recording.scenario, 0, continues=path)
+    for block in recording.blocks():
+        recorder.add(block, [])
+    recorder.close(Summary(**recording.summary))
+    assert "continues run.mcap" in succeed("replay", part, "--pulses", 64).stderr
