@@ -53,6 +53,6 @@ def _cells(item: Return, excerpt: Excerpt) -> dict[str, str]:
         cells["elevation"] = f"{item.elevation_deg:+z.1f}°"
     cells["Doppler line"] = "spread" if line is None else f"{line:+d}"
     if line_m_s := excerpt.line_m_s:
-        cells["velocity"] = "-" if line is None else f"{line * line_m_s:+.2f} m/s"
+        cells["velocity"] = "-" if line is None else f"{line * line_m_s:+z.2f} m/s"
     cells["level"] = "-" if math.isnan(item.level_db) else f"{item.level_db:.1f} dB"
     return cells | {"fit": f"{item.fit:.2f}"}

@@ -73,7 +73,8 @@ def _print_line(state: RunState) -> None:
         return
     parts = [f"pulse {so_far.pulses}"]
     if found := so_far.detection:
-        parts.append(f"{found.points} points in {found.frames} frames")
+        points = formatting.counted(found.points, "point")
+        parts.append(f"{points} in {formatting.counted(found.frames, 'frame')}")
     methods, scenario = state.methods, state.scenario
     scored = not (scenario and description.without_sinr(scenario))
     for beam in sorted({method.beam for method in methods}):

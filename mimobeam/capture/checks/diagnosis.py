@@ -92,6 +92,7 @@ def misreads(
     else:
         found = unsigned_words(chirps) or layout_search.better_axis(capture, chirps)
     found = found or layout_search.mirrored_range(capture, chirps)
+    found = found or layout_search.mismatched_replica(capture, front_end.replica, chirps)
     found = found or wrong_array(front_end.cube(chirps), array, capture, front_end, returns)
     return [found] if found else []
 

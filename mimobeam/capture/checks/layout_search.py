@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from beamformer import InputError
-from beamformer.types import Reals, Tensor
-from dsp.frontend.compression import taper
+from beamformer.types import Reals, Tensor, Vector
+from dsp.frontend.compression import matched_filter, taper
 from dsp.spectra.directions import sample_covariance
 from mimobeam.settings.capture import Capture
 
@@ -29,6 +29,7 @@ _JAMMER_DB = 4.0  # real captures differ by less from one layout to another
 _PEAKED_DB = 3.0  # a profile whose mean is this far over its geometric mean is not noise
 _MIRRORED_DB = 6.0
 _LEAKAGE_DB = 10.0  # over the median bin
+_MATCHED_DB = 3.0  # echoes that merely overlap do not favour a wrong replica by as much
 _CALMER = 0.6  # moving the sign shrinks even a full-scale tone by less
 _CLIPPED = 0.2  # this share of words at the very limits is an overdriven receiver
 
@@ -141,6 +142,25 @@ def mirrored_range(capture: Capture, chirps: Tensor) -> str | None:
     return (
         "I and Q may be swapped: the farthest range bins are much stronger than the nearest, as if "
         f"the range axis were mirrored. Try {as_toml({'iq_swap': not capture.iq_swap})}"
+    )
+
+
+def mismatched_replica(capture: Capture, replica: Vector | None, chirps: Tensor) -> str | None:
+    """Of replicas with one energy, the echoes' own gives the highest peak (Cauchy–Schwarz)."""
+    if replica is None:
+        return None
+    own, *others = (
+        _median_power(matched_filter(chirps[:_TRIAL_PULSES], form))
+        for form in (replica, replica.conj(), replica[::-1].conj(), replica[::-1])
+    )
+    best = max(others, key=np.max)
+    floor = np.median(best[best > 0]) * 10 ** (_LEAKAGE_DB / 10) if best.any() else 0
+    if best.max() <= max(own.max() * 10 ** (_MATCHED_DB / 10), floor):
+        return None
+    return (
+        "the echoes compress better with capture.replica conjugated or reversed. It must be the "
+        "pulse as sent, and not its matched filter's coefficients. If it is, I and Q may be "
+        f"swapped: try {as_toml({'iq_swap': not capture.iq_swap})}"
     )
 
 

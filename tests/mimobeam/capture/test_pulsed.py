@@ -181,6 +181,22 @@ def test_the_matched_filter_is_numpys_correlation(folder, name):
         assert_same(cube_of(scenario, samples), expected[..., gate])
 
 
+@pytest.mark.parametrize(
+    ("name", "sent", "level", "warned"),
+    [
+        ("chirp.npy", CHIRP.conj(), 3, True),
+        ("barker.npy", BARKER[::-1], 3, True),
+        ("chirp.npy", CHIRP, 3, False),
+        ("chirp.npy", CHIRP, 0, False),
+    ],
+)
+def test_a_replica_that_is_the_wrong_way_round_is_named(folder, caplog, name, sent, level, warned):
+    samples = echoes((10, -5, 20), frames=1, replica=sent, level=level)
+    capture = {"axes": AXES, "replica": str(folder / name)}
+    mimobeam.detect(TABLE | {"capture": capture}, samples=samples)
+    assert ("conjugated or reversed" in caplog.text) == warned
+
+
 @pytest.mark.parametrize(("name", "replica"), [("chirp.npy", CHIRP), ("barker.npy", BARKER)])
 def test_a_strong_echo_is_one_point_at_the_sample_where_it_begins(folder, caplog, name, replica):
     samples = echoes((15, -5, 20), frames=4, replica=replica, level=30)
