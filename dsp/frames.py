@@ -23,10 +23,13 @@ class Frame:
 
 
 class FrameAssembler:
-    """Give it consecutive blocks. A frame that comes as one block is not copied."""
+    """Give it consecutive blocks. A frame that comes as one block is not copied.
 
-    def __init__(self, timing: Timing) -> None:
-        self._timing = timing
+    With `samples=False` the cubes have no gates, which saves joining them for the truth alone.
+    """
+
+    def __init__(self, timing: Timing, samples: bool = True) -> None:
+        self._timing, self._gates = timing, slice(None if samples else 0)
         self._number = -1
         self._parts: list[Cube] = []
         self._truth: Truth | None = None
@@ -40,7 +43,7 @@ class FrameAssembler:
                 frames.append(self._close(at + 1))
             stop, middle = min(at + length - place, block.stop), at + length // 2 - place
             self._number = number
-            self._parts.append(block.cube[at - block.first : stop - block.first])
+            self._parts.append(block.cube[at - block.first : stop - block.first, self._gates])
             if at <= middle < stop:
                 self._truth = block.between(middle, middle + 1).truth
             if stop == at + length - place:

@@ -28,6 +28,12 @@ COSINE_TERMS: dict[Taper, tuple[float, ...]] = {
 }
 
 
+def noise_bandwidth(window: Taper) -> float:
+    """In bins. The window costs this factor in SNR (Harris, 1978)."""
+    centre, *terms = COSINE_TERMS[window]
+    return 1 + sum(term**2 for term in terms) / (2 * centre**2)
+
+
 class Radar(Settings):
     """What turns gates and Doppler lines into metres and velocities."""
 

@@ -210,7 +210,7 @@ def collect(scenario: Scenario, events: Iterable[Event], spool: BinaryIO | None 
     gaps: list[tuple[int, int]] = []
     found: dict[type, list[Any]] = {Update: [], Detections: [], Tracks: [], Command: []}
     precision: np.dtype[Any] = np.dtype(complex)
-    assembler, truth = FrameAssembler(scenario.timing), []
+    assembler, truth = FrameAssembler(scenario.timing, samples=False), []
     for event in events:
         if not isinstance(event, Pulses):
             found[type(event)].append(event)
@@ -219,8 +219,7 @@ def collect(scenario: Scenario, events: Iterable[Event], spool: BinaryIO | None 
         if not gaps or gaps[-1][1] != event.lost:
             gaps.append((event.first, event.lost))
         if scenario.radar and event.truth:
-            frames = assembler.add(replace(event, snapshots=event.cube[:, :0]))  # joins no samples
-            truth += [truth_rows(scenario, frame.truth, frame.number) for frame in frames]
+            truth += [truth_rows(scenario, f.truth, f.number) for f in assembler.add(event)]
         if spool:
             spool.write(np.ascontiguousarray(event.cube, precision).data)
         else:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamformer import MimoArray, Radar
-from beamformer.model.radar import COSINE_TERMS, Taper
+from beamformer.model.radar import Taper, noise_bandwidth
 from beamformer.model.truth import EmitterTruth, Truth
 from beamformer.types import Matrix, Vector
 from mimobeam.settings.scenario import Scenario
@@ -77,12 +77,6 @@ def scan_threshold(pfa: float, length: float) -> float:
     for _ in range(8):
         threshold = math.log((1 + length * math.sqrt(threshold / math.pi)) / pfa)
     return threshold
-
-
-def noise_bandwidth(window: Taper) -> float:
-    """In bins. The window costs this factor in SNR (Harris, 1978)."""
-    centre, *terms = COSINE_TERMS[window]
-    return 1 + sum(term**2 for term in terms) / (2 * centre**2)
 
 
 def _kept_in_a_cell(radar: Radar, prf_hz: float, echo: EmitterTruth) -> float | None:

@@ -70,7 +70,7 @@ def test_the_rows_are_where_the_scenario_puts_its_targets(result):
     assert first["range_m"] == pytest.approx(3 + 2 * first["time_s"], abs=3e-4)
     assert first["x_m"] == pytest.approx(first["range_m"] / 2)
     assert first["y_m"] == pytest.approx(first["range_m"] * 3**0.5 / 2)
-    assert first["snr_db"] == pytest.approx(5 + 10 * np.log10(32 * 8))
+    assert first["snr_db"] == pytest.approx(5 + 10 * np.log10(32 * 8 * 1.5))  # Hann costs 1.5
     assert set(first[["z_m", "velocity_m_s", "angle_deg"]].tolist()) == {(0, 2, 30)}
 
 
