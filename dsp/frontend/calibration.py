@@ -21,7 +21,7 @@ FLAT_GAINS_DB, MAX_GAIN_SPREAD_DB = 1.5, 3.5
 _CANDIDATES = 12
 _CLEAR_LEAD_DB = 6.0  # by which the reflector must stand over its rivals, to be picked unasked
 _ROUGH_FIT = 0.5  # a board with moderate errors fits its reflector's direction at least so well
-_OVER_CHANCE = 8.0  # and a large one by this much over 1/N, which chance gives once in 3,000
+_OVER_CHANCE = 8.0  # a large array need only fit by this over N, as chance does once in 3,000
 _COHERENT = 0.5  # correlation from pulse to pulse above which an echo has a Doppler frequency
 _GATES_FOR_A_FLOOR = 8
 
@@ -148,7 +148,7 @@ def _noise(cube: Cube, powers: Reals) -> float:
 
 
 def _doppler(signal: Vector, frame_pulses: int) -> float:
-    """Cycles a pulse, by the pulse-pair estimator. Zero for an echo that has no line."""
+    """Cycles a pulse, by the pulse-pair estimator. Zero for an echo that is not coherent."""
     within = np.arange(1, len(signal)) % frame_pulses != 0
     pairs = (signal[1:] * signal[:-1].conj())[within]
     coherent = abs(pairs.sum()) > _COHERENT * np.abs(pairs).sum()

@@ -28,14 +28,6 @@ def tuned_window(kind: Taper, length: int, bins: float) -> Annotated[Complex, "l
     return taper(kind, length) * np.exp(-2j * np.pi * turns)
 
 
-def range_gate(
-    chirps: Annotated[Tensor, "*pulses channels samples"], kind: Taper, range_bin: float
-) -> Annotated[Complex, "*pulses channels"]:
-    """One bin k of the windowed FFT, Σ w[n]·x[n]·exp(−j·2π·k·n/N), in double precision."""
-    with np.errstate(all="ignore"):
-        return np.vecdot(tuned_window(kind, chirps.shape[-1], range_bin).conj(), chirps)
-
-
 def range_gates(
     chirps: Annotated[Tensor, "pulses channels samples"],
     window: Annotated[Tensor, "samples"],

@@ -1,4 +1,4 @@
-"""The front end: from ADC samples to range gates. Files, live boards and scenes all feed it."""
+"""The front end: from ADC samples to range gates. Files and live boards feed it alike."""
 
 from collections.abc import Iterable, Sequence
 from typing import Annotated, NamedTuple
@@ -151,7 +151,8 @@ class FrontEnd:
             values = chirps[..., gates]
         elif self.replica is not None:
             values = compression.matched_gate(chirps, self.replica, gates)
-        else:
-            values = compression.range_gate(chirps, self._window, gates + self._bias_bins)
+        else:  # one bin of the FFT is the correlation with that bin's tone
+            tone = compression.tuned_window(self._window, chirps.shape[-1], gates + self._bias_bins)
+            values = compression.matched_gate(chirps, tone.conj(), 0)
         with np.errstate(all="ignore"):
             return np.multiply(values, self._correction, order="C")

@@ -4,11 +4,10 @@ import numpy as np
 
 from beamformer import InputError, MimoArray
 from beamformer.model.radar import SPEED_OF_LIGHT_M_S
-from beamformer.types import Reals, Tensor, Vector
+from beamformer.types import Reals, Vector
 from dsp.frontend.stage import FrontEnd, Gates, PulseLayout
 from mimobeam.capture.antennas import antennas
 from mimobeam.capture.calibration.replica import read_replica
-from mimobeam.capture.raw.layout import RawLayout
 from mimobeam.settings.boards import board
 from mimobeam.settings.capture import Capture
 from mimobeam.settings.scenario import Scenario
@@ -50,14 +49,6 @@ def carried_gates(scenario: Scenario, pulse: PulseLayout, frame_pulses: int) -> 
     return slice(radar.gates) if radar else gate_bin(capture, pulse)
 
 
-def live_layout(capture: Capture) -> RawLayout:
-    """A stream has no size from which to work out a frame's."""
-    layout = RawLayout(capture)
-    if layout.loops < 1:
-        raise InputError("a live DCA1000 needs the loops in a frame in capture.shape, not -1")
-    return layout
-
-
 def gate_bin(capture: Capture, pulse: PulseLayout) -> int:
     """The range bin that the settings choose."""
     key, range_bin = "range_bin", capture.range_bin
@@ -79,13 +70,6 @@ def gate_bin(capture: Capture, pulse: PulseLayout) -> int:
     if range_bin >= pulse.gates:
         raise InputError(f"capture.{key} {range_bin} is beyond the last bin, {pulse.gates - 1}")
     return range_bin
-
-
-def swap_iq(values: Tensor) -> Tensor:
-    """Q + jI."""
-    swapped = np.empty_like(values)
-    swapped.real, swapped.imag = values.imag, values.real
-    return swapped
 
 
 def calibration(capture: Capture, channels: int) -> Vector:

@@ -13,13 +13,14 @@ from mimobeam.capture.arrays.axes import array_segment
 from mimobeam.capture.arrays.formats import chosen_variable
 from mimobeam.capture.arrays.variable import in_memory
 from mimobeam.capture.front_end import front_end_of
-from mimobeam.capture.raw.files import raw_segment
-from mimobeam.capture.segment import Piece, Read, Segment
+from mimobeam.capture.raw.files import block_segment, raw_segment
+from mimobeam.capture.segment import Segment
 from mimobeam.settings.capture import MAX_PULSE_VALUES, Capture
+from mimobeam.settings.text import Table
 
 
 def open_segments(
-    capture: Capture, channels: int | None, samples: ArrayLike | None = None
+    capture: Capture, channels: int | None, samples: ArrayLike | None = None, block: bytes = b""
 ) -> list[Segment]:
     """Look at the files' sizes and headers, and refuse what does not fit."""
     if (samples is None) == (capture.format == "samples"):
@@ -31,7 +32,7 @@ def open_segments(
     if samples is not None:
         segments = [array_segment("samples", in_memory(samples), capture, channels)]
     elif capture.format == "dca1000":
-        segments = [raw_segment(capture)]
+        segments = [block_segment(capture, block) if block else raw_segment(capture)]
     else:
         segments = [
             array_segment(name, chosen_variable(Path(name), capture), capture, channels)
@@ -47,29 +48,38 @@ def open_segments(
 
 
 class CaptureReader:
-    """Reads the files of a resolved `[capture]` table, or the `samples` that stand in for them.
+    """Reads the files of a resolved `[capture]` table, or what stands in for them.
+
+    That is the user's `samples`, or a `block` of whole pulses from a live board's raw stream.
 
     Attributes:
         pulses: How many are delivered.
         lost: How many more the radar sent.
-        samples: The length of a chirp, or the number of stored gates; None for a single gate.
         compressed: Whether each sample stands for a range, as gates and a pulsed radar's do.
         front_end: What makes gates of the chirps.
     """
 
     def __init__(
-        self, capture: Capture, array: MimoArray, samples: ArrayLike | None = None
+        self,
+        capture: Capture,
+        array: MimoArray,
+        samples: ArrayLike | None = None,
+        block: bytes = b"",
     ) -> None:
-        self.capture, self.array = capture, array
-        self.segments = open_segments(capture, array.channels, samples)
+        self.capture, self.array, self._source = capture, array, (samples, block)
+        self.segments = open_segments(capture, array.channels, samples, block)
         self.frames = sum(segment.frames for segment in self.segments)
         self.frame_pulses = self.segments[0].pulses
         self.pulses = sum(segment.delivered for segment in self.segments)
         self.lost = sum(segment.lost for segment in self.segments)
         pulse = self.segments[0].pulse
-        self.layout, self.samples, self.gates = str(pulse), pulse.samples, pulse.gates
-        self.real, self.compressed = pulse.real, pulse.compressed or capture.replica is not None
+        self.layout, self.gates = str(pulse), pulse.gates
+        self.compressed = pulse.compressed or capture.replica is not None
         self.front_end = front_end_of(capture, array, pulse)
+
+    def changed(self, keys: Table) -> "CaptureReader":
+        """The same data, read with other values of these `[capture]` keys."""
+        return CaptureReader(self.capture.model_copy(update=keys), self.array, *self._source)
 
     def head(self, most: int) -> Annotated[Tensor, "pulses channels samples"]:
         """Up to `most` consecutive pulses of one frame: the first, unless it has a gap."""
@@ -83,14 +93,11 @@ class CaptureReader:
         start, stop = max(starts, key=lambda pulses: pulses[1] - pulses[0])
         frame, low = divmod(start, length)
         with segment.open() as read:
-            return self._chirps(read, (slice(frame, frame + 1), slice(low, low + stop - start)))[0]
-
-    def _chirps(self, read: Read, piece: Piece) -> Chirps:
-        """A piece with its channels chosen, but not yet corrected."""
-        return self.front_end.channels(read(*piece).copy())
+            stored = read(slice(frame, frame + 1), slice(low, low + stop - start))
+            return self.front_end.channels(stored.copy())[0]
 
     def __iter__(self) -> Iterator[Chirps]:
         for segment in self.segments:
             with segment.open() as read:
-                for group in segment.groups():
-                    yield from (self._chirps(read, piece) for piece in group.pieces)
+                for piece in (piece for group in segment.groups() for piece in group.pieces):
+                    yield self.front_end.channels(read(*piece).copy())

@@ -4,6 +4,8 @@ import math
 from pathlib import Path
 
 from beamformer import InputError
+from mimobeam.capture.arrays.mat_files import mat_variables
+from mimobeam.capture.arrays.numpy_files import npy_variables, npz_variables
 from mimobeam.capture.arrays.variable import Variable, reading
 from mimobeam.capture.files.kinds import is_hdf5
 from mimobeam.settings.capture import Capture
@@ -19,12 +21,8 @@ def variables(path: Path, kind: str) -> dict[str, Variable]:
 
             return sigmf_variables(path)
         if kind in ("npy", "npz"):
-            from mimobeam.capture.arrays.numpy_files import npy_variables, npz_variables
-
             return npy_variables(path) if kind == "npy" else npz_variables(path)
         if kind == "mat" and not is_hdf5(path):
-            from mimobeam.capture.arrays.mat_files import mat_variables
-
             return mat_variables(path)
         from mimobeam.capture.arrays.hdf5_files import hdf5_variables, matlab_variables
 
@@ -57,19 +55,17 @@ def chosen_variable(path: Path, capture: Capture) -> Variable:
         if wanted is None:
             raise InputError(f"{path} has no variable {capture.variable!r}. It holds:{holds}")
         named = [found[wanted]]
-    arrays = [item for item in named if item.reader and math.prod(item.shape)]
+    arrays = [item for item in named if item.size]
     if len(arrays) > 1:  # scalars beside the data are its parameters
-        arrays = [item for item in arrays if math.prod(item.shape) > 1]
+        arrays = [item for item in arrays if item.size > 1]
     if len(arrays) > 1 and capture.format == "mat":  # and so are smaller arrays inside structs
         outer = [found[name] for name in found if name.isidentifier() and found[name] in arrays]
-        if outer == [max(arrays, key=lambda item: math.prod(item.shape))]:
+        if outer == [max(arrays, key=lambda item: item.size)]:
             arrays = outer
     if not arrays:
         raise InputError(f"{path} has no array of numbers to read. It holds:{holds}")
     if len(arrays) > 1:
-        largest = max(
-            found, key=lambda name: (bool(found[name].reader), math.prod(found[name].shape))
-        )
+        largest = max(found, key=lambda name: found[name].size)
         what = "recordings" if capture.format == "sigmf" else "arrays"
         raise InputError(
             f'{path} holds several {what}; choose one, as in capture.variable = "{largest}":{holds}'

@@ -10,7 +10,7 @@ import numpy as np
 
 from beamformer import InputError
 from mimobeam.capture.arrays import variable
-from mimobeam.capture.arrays.variable import MAX_VARIABLES, Reader, Shape, Variable
+from mimobeam.capture.arrays.variable import Reader, Shape, Variable
 
 _MAX_DEPTH = 16  # references may run in a circle
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
@@ -37,7 +37,7 @@ def hdf5_variables(path: Path) -> dict[str, Variable]:
     def add(name: str, item: Any) -> None:
         if isinstance(item, h5py.Dataset):
             found[name] = _variable(path, item, matlab=False)
-            _check_count(path, len(found))
+            variable.check_count(path, len(found))
 
     with h5py.File(path, "r") as file:
         file.visititems(add)
@@ -55,7 +55,7 @@ def matlab_variables(path: Path) -> dict[str, Variable]:
             if isinstance(item, h5py.Group):
                 pending += [(f"{name}.{key}", inner, depth + 1) for key, inner in _members(item)]
             elif isinstance(item, h5py.Dataset) and _holds_references(item):
-                _check_count(path, len(pending) + item.size)
+                variable.check_count(path, len(pending) + item.size)
                 holder, _, field = name.rpartition(".")
                 cell = _matlab_class(item) == "cell" or not holder  # or a field of several structs
                 for number, reference in enumerate(np.ravel(item[()]), start=1):
@@ -63,7 +63,7 @@ def matlab_variables(path: Path) -> dict[str, Variable]:
                     pending += [(inner, file[reference], depth + 1)] if reference else []
             elif isinstance(item, h5py.Dataset):
                 found[name] = _variable(path, item, matlab=True)
-            _check_count(path, len(pending))
+            variable.check_count(path, len(pending))
     return found
 
 
@@ -135,11 +135,6 @@ def _elsewhere(item: Any) -> bool:
 def _matlab_class(item: Any) -> str:
     given = item.attrs.get("MATLAB_class", "")
     return given.decode("ascii", "replace") if isinstance(given, bytes) else str(given)
-
-
-def _check_count(path: Path, count: int) -> None:
-    if count > MAX_VARIABLES:
-        raise InputError(f"{path} holds over {MAX_VARIABLES} arrays")
 
 
 def _variable(path: Path, item: Any, matlab: bool) -> Variable:

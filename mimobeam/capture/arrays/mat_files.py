@@ -42,11 +42,9 @@ def mat_variables(path: Path) -> dict[str, Variable]:
         at, size = _HEADER_BYTES, path.stat().st_size
         while at + 8 <= size:
             element = _Element(path, file, at, order)
-            for name, item in _arrays(element, None, 0):
-                if name:  # the objects' own data has none
-                    found[name] = item
-            if len(found) > MAX_VARIABLES:
-                raise InputError(f"{path} holds over {MAX_VARIABLES} arrays")
+            # The data of MATLAB's objects is stored as an array without a name.
+            found |= {name: item for name, item in _arrays(element, None, 0) if name}
+            variable.check_count(path, len(found))
             at = element.stop
     return found
 

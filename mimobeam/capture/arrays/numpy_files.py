@@ -1,8 +1,6 @@
 """The arrays in `.npy` and `.npz` files. Nothing is ever unpickled."""
 
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import IO
@@ -25,13 +23,8 @@ def npy_variables(path: Path) -> dict[str, Variable]:
 def npz_variables(path: Path) -> dict[str, Variable]:
     """Its arrays, by name."""
 
-    @contextmanager
-    def member(name: str) -> Iterator[IO[bytes]]:
-        with zipfile.ZipFile(path) as archive, archive.open(name) as file:
-            yield file
-
     def load(name: str) -> np.ndarray:
-        with member(name) as file:
+        with variable.zip_member(path, name) as file:
             return np.lib.format.read_array(file, allow_pickle=False)
 
     found = {}
@@ -45,7 +38,8 @@ def npz_variables(path: Path) -> dict[str, Variable]:
                 item = variable.loaded(path, shape, variable.kind_of(dtype), partial(load, name))
             else:
                 variable.check_size(path, shape, dtype, archive.getinfo(name).file_size - offset)
-                item = variable.streamed(path, partial(member, name), offset, shape, dtype)
+                member = partial(variable.zip_member, path, name)
+                item = variable.streamed(path, member, offset, shape, dtype)
             found[name.removesuffix(".npy")] = item
     return found
 

@@ -14,13 +14,13 @@ from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from itertools import pairwise
 from pathlib import Path, PurePosixPath
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, cast
 
 import numpy as np
 
 from beamformer import InputError
 from mimobeam.capture.arrays import variable
-from mimobeam.capture.arrays.variable import MAX_VARIABLES, Variable
+from mimobeam.capture.arrays.variable import Variable, zip_member
 from mimobeam.settings.capture import SIGMF_ARRAY_KEY
 from mimobeam.settings.text import Table
 
@@ -61,9 +61,7 @@ def sigmf_settings(paths: list[Path], name: str | None = None) -> Table:
             fields = recording.metadata["global"]
             if expected := fields.get("core:sha512"):
                 with recording.data.open() as file:
-                    digest = hashlib.sha512()
-                    while chunk := file.read(2**20):
-                        digest.update(chunk)
+                    digest = hashlib.file_digest(cast(Any, file), "sha512")
                 if digest.hexdigest() != expected.lower():
                     raise InputError(f"{path}: the data does not match its hash, core:sha512")
             keys = {"prf_hz": "core:sample_rate", "array": SIGMF_ARRAY_KEY}
@@ -106,11 +104,6 @@ def _archived(path: Path) -> dict[str, _Member]:
     """Nothing is unpacked to the disk."""
 
     @contextmanager
-    def from_zip(name: str) -> Iterator[IO[bytes]]:
-        with zipfile.ZipFile(path) as archive, archive.open(name) as file:
-            yield file
-
-    @contextmanager
     def from_tar(item: tarfile.TarInfo) -> Iterator[IO[bytes]]:
         with tarfile.open(path) as archive:
             file = archive.extractfile(item)
@@ -121,15 +114,15 @@ def _archived(path: Path) -> dict[str, _Member]:
         head = file.read(512)
     if head.startswith(b"PK"):
         with zipfile.ZipFile(path) as zipped:
-            return {
-                _plain(i.filename): _Member(path, i.file_size, partial(from_zip, i.filename), None)
-                for i in zipped.infolist()
-            }
+            sizes = {item.filename: item.file_size for item in zipped.infolist()}
+        return {
+            _plain(name): _Member(path, size, partial(zip_member, path, name), None)
+            for name, size in sizes.items()
+        }
     members = {}
     with tarfile.open(path) as archive:
         for count, item in enumerate(archive):
-            if count > MAX_VARIABLES:
-                raise InputError(f"{path} holds over {MAX_VARIABLES} files")
+            variable.check_count(path, count, "files")
             if item.isfile():
                 mappable = head[257:262] == b"ustar" and not item.issparse()
                 offset = item.offset_data if mappable else None

@@ -2,6 +2,7 @@
 
 import math
 import mmap
+import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
@@ -33,6 +34,11 @@ class Variable(NamedTuple):
     def __str__(self) -> str:
         return f"{self.kind} {self.shape}"
 
+    @property
+    def size(self) -> int:
+        """How many numbers can be read from it."""
+        return math.prod(self.shape) if self.reader else 0
+
     def corner(self, most: int | None = None) -> np.ndarray:
         """The values, up to this many along each axis. Pairs are made complex."""
         assert self.reader is not None
@@ -44,7 +50,7 @@ class Variable(NamedTuple):
 
 @contextmanager
 def reading(name: Path | str) -> Iterator[None]:
-    """Parsers of foreign formats raise all manner of things at a damaged file."""
+    """Turn whatever a format's parser raises at a damaged file into an `InputError`."""
     try:
         yield
     except (InputError, FileNotFoundError, PermissionError, MemoryError):
@@ -138,6 +144,19 @@ def loaded(path: Path, shape: Shape, kind: str, load: Callable[[], Any]) -> Vari
             return nullcontext(load().reshape(seen).__getitem__)
 
     return Variable(shape, kind, open_as)
+
+
+@contextmanager
+def zip_member(path: Path, name: str) -> Iterator[IO[bytes]]:
+    """A file inside a zip archive, open for reading."""
+    with zipfile.ZipFile(path) as archive, archive.open(name) as file:
+        yield file
+
+
+def check_count(path: Path, count: int, what: str = "arrays") -> None:
+    """Refuse a file that holds too many to list."""
+    if count > MAX_VARIABLES:
+        raise InputError(f"{path} holds over {MAX_VARIABLES} {what}")
 
 
 def check_size(path: Path, shape: Shape, dtype: np.dtype, size: int) -> None:

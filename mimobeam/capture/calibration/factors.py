@@ -1,7 +1,6 @@
 """`capture.calibration` from a file of arrays or of text, or TI's `compRangeBiasAndRxChanPhase`."""
 
 import logging
-import math
 import re
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from beamformer import InputError
 from beamformer.model.geometry import MAX_CHANNELS
 from mimobeam.capture.antennas import Side
 from mimobeam.capture.arrays.formats import listing, variables
-from mimobeam.capture.calibration.factor_tables import parse_factors
+from mimobeam.capture.calibration.number_tables import parse_factors
 from mimobeam.capture.files.kinds import file_kind
 from mimobeam.settings.boards import board
 from mimobeam.settings.capture import Calibration, Capture
@@ -65,9 +64,7 @@ def _calibration(factors: np.ndarray, bias_m: float = 0.0) -> Calibration:
 
 def _from_arrays(path: Path, kind: str, tx: int, rx: int) -> np.ndarray:
     found = variables(path, kind)
-    fitting = [
-        v for v in found.values() if v.reader and math.prod(v.shape) == tx * rx <= MAX_CHANNELS
-    ]
+    fitting = [item for item in found.values() if item.size == tx * rx <= MAX_CHANNELS]
     if len(fitting) != 1:
         raise InputError(
             f"capture.calibration needs one array of {tx} tx × {rx} rx = {tx * rx} factors, "

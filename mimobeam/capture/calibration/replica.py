@@ -1,6 +1,5 @@
 """`capture.replica`: a pulsed radar's transmitted pulse, from a file of arrays or a table."""
 
-import math
 from pathlib import Path
 
 import numpy as np
@@ -55,7 +54,7 @@ def _read(path: Path) -> Vector:
     if kind not in ("npy", "npz", "mat", "hdf5"):
         return parse_samples(read_text(path))
     found = variables(path, kind)
-    arrays = [item for item in found.values() if item.reader and math.prod(item.shape)]
+    arrays = [item for item in found.values() if item.size]
     vectors = [item for item in arrays if _length(item.shape, item.kind) > (len(arrays) > 1)]
     if len(vectors) != 1:
         raise InputError(

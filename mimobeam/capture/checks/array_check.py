@@ -7,16 +7,16 @@ import numpy as np
 from beamformer import MimoArray
 from beamformer.model.geometry import LinearArray
 from beamformer.types import Cube, Matrix, Reals
-from dsp.frontend.stage import FrontEnd, PulseLayout
+from dsp.frontend.stage import PulseLayout
 from dsp.spectra.survey import RangeDoppler, best_fit
 from mimobeam.capture.antennas import antennas
 from mimobeam.capture.checks.layout_search import as_toml
+from mimobeam.capture.reader import CaptureReader
 from mimobeam.settings.boards import board
 from mimobeam.settings.capture import Capture
 
 LEAKAGE_GATES = 3  # an FMCW radar hears its own transmitters in these, and not as a plane wave
 
-RETURNS = 10
 _STRONG_DB = 20.0  # over the median cell, so that noise takes under 1% of the fit
 _ALONE = 0.95  # the share of a gate's power that makes a source the only one
 _ALIASES = 4
@@ -37,22 +37,20 @@ def with_heights(capture: Capture, array: MimoArray, pulse: PulseLayout) -> Mimo
     if capture.board is None or array.planar:
         return array
     layout, (tx, _) = board(capture.board), antennas(capture, pulse, array)
-    if max(tx.kept) >= len(layout.tx) or list(array.tx.coordinates) != layout.positions(
-        "tx", tx.kept, False
-    ):
+    on_board = max(tx.kept) < len(layout.tx)
+    if not on_board or list(array.tx.coordinates) != layout.positions("tx", tx.kept, False):
         return array
-    return MimoArray(
-        tx=LinearArray.model_validate({"positions": layout.positions("tx", tx.kept)}), rx=array.rx
-    )
+    raised = LinearArray.model_validate({"positions": layout.positions("tx", tx.kept)})
+    return MimoArray(tx=raised, rx=array.rx)
 
 
-def wrong_array(
-    cube: Cube, array: MimoArray, capture: Capture, front_end: FrontEnd, returns: int = RETURNS
-) -> str | None:
-    """The simplest cause of a misfit, unless some timing of the transmitters removes it.
+def wrong_array(reader: CaptureReader, cube: Cube, returns: int) -> str | None:
+    """The simplest cause for which the strongest `returns` do not fit the array, if they do not.
 
-    A mover's phase advances while they take turns, and by more if its Doppler is aliased.
+    A mover's phase advances while the transmitters take turns, and by more if its Doppler is
+    aliased. A misfit that some such advance removes is not reported.
     """
+    capture, array, front_end = reader.capture, reader.array, reader.front_end
     if array.channels < _MIN_CHANNELS:
         return None
     frame, array = RangeDoppler(cube), with_heights(capture, array, front_end.pulse)
@@ -90,7 +88,7 @@ def _cause(lone: list[Matrix], array: MimoArray, capture: Capture, stored: list[
     turned = _fits([v * offsets.conj()[:, None] for v in lone], array)
 
     def explains(fits: Reals) -> bool:
-        """Order has no free parameter, so it wins if it does about as well as an offset."""
+        """A change of order has no free parameter, so it wins if it fits nearly as well."""
         gains, misfit = fits - declared, 1 - fits.mean()
         return bool(
             gains.max() > _BETTER_FIT > -3 * gains.min()

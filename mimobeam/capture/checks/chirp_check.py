@@ -1,4 +1,4 @@
-"""A capture's chirp, held against its samples, its board and the rest of its scenario."""
+"""Checking a capture's chirp against its samples, its board and the rest of its scenario."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -9,6 +9,7 @@ from beamformer import InputError
 from beamformer.model.plausibility import ROUNDING, UNITS, check_chirp
 from beamformer.types import Tensor
 from dsp.frontend.stage import FrontEnd
+from mimobeam.capture.reader import CaptureReader
 from mimobeam.settings.boards import wrong_band
 from mimobeam.settings.capture import Capture, Chirp
 from mimobeam.settings.text import Table
@@ -21,16 +22,16 @@ def chirp_warnings(
     front_end: FrontEnd,
     frame_pulses: int | None,
     written: Table,
-    first_pulse: Callable[[], Tensor],
+    reader: Callable[[], CaptureReader],
 ) -> list[str]:
-    """What is unlikely. What cannot be is refused.
+    """Warnings of a chirp that is unlikely. One that is impossible is refused.
 
     Args:
         capture: Resolved.
         front_end: Of that capture.
         frame_pulses: Of the capture, if frames matter to the run.
         written: The user's keys of `[radar]`, and `prf_hz`, which win over the chirp's.
-        first_pulse: Reads it, as (1, channels, samples), to tell whether it is padded.
+        reader: Opens the capture, to tell whether its chirps are padded.
     """
     pulse, chirp = front_end.pulse, capture.chirp
     values = chirp.model_dump(include=set(UNITS), exclude_none=True)
@@ -42,7 +43,7 @@ def chirp_warnings(
     try:
         found = check_chirp(values, samples, chirps, "capture.chirp.", exact)
     except InputError:
-        if capture.format == "dca1000" or not _is_padded(first_pulse()):
+        if capture.format == "dca1000" or not _is_padded(reader().head(1)):
             raise
         found, exact = check_chirp(values, samples, chirps, "capture.chirp.", False), False
     if found:
@@ -69,7 +70,7 @@ def _is_padded(chirps: Tensor) -> bool:
 def _overlaps(
     capture: Capture, front_end: FrontEnd, written: Table, sampling_us: float
 ) -> Iterator[str]:
-    """The other keys that say how soon one chirp follows another."""
+    """Warnings of keys that leave a chirp less time than its samples take."""
     intervals_us = {}
     if prf_hz := written.get("prf_hz"):
         turns = front_end.slots if written.get("multiplex") == "tdm" else 1

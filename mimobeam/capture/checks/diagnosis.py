@@ -1,119 +1,65 @@
 """Signs that a capture is read wrongly, or is damaged. `inspect`, `run` and `detect` share them."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 
-from beamformer import InputError, MimoArray
+from beamformer import InputError
 from beamformer.types import Tensor
-from dsp.frontend.stage import FrontEnd
 from mimobeam.capture.checks import layout_search
-from mimobeam.capture.checks.array_check import RETURNS, wrong_array
-from mimobeam.capture.checks.layout_search import Reread
+from mimobeam.capture.checks.array_check import wrong_array
 from mimobeam.capture.checks.shape_search import other_shape
 from mimobeam.capture.raw.layout import RAW_AXES
 from mimobeam.capture.reader import CaptureReader
-from mimobeam.settings.capture import Capture
 from mimobeam.support.formatting import counted
 
-_EXAMINED_PULSES = 128
+# Enough to find the strong returns, and few enough to take milliseconds.
+_EXAMINED_PULSES, _EXAMINED_VALUES, _RETURNS = 128, 2**19, 10
 _TRIAL_PULSES, _TRIAL_RETURNS = 8, 3
-_EXAMINED_VALUES = 2**19
 _DEAD_DB = 25.0
 _ZERO_RUN = 16  # samples; a lost DCA1000 packet leaves 91 or more
 
 
 def diagnose(reader: CaptureReader, whole: bool = False) -> list[str]:
-    """Warnings, from the capture's first frame.
-
-    Args:
-        reader: Of files, or of an array from Python.
-        whole: Look for damage in every frame.
-    """
-    capture = reader.capture
-
-    def reread(changed: Capture, pulses: int) -> Tensor:
-        return CaptureReader(changed, reader.array).head(pulses)
-
-    pulses = examined_pulses(reader.front_end)
-    if capture.format == "samples":  # it may come frame by frame, so a glance must first show cause
+    """Warnings, from the first frame. With `whole`, damage is looked for in every frame."""
+    pulses = int(np.clip(_EXAMINED_VALUES // reader.front_end.pulse.values, 1, _EXAMINED_PULSES))
+    # Samples from Python may come frame by frame, so a few pulses are tried first.
+    if reader.capture.format == "samples":
         few = reader.head(min(pulses, _TRIAL_PULSES))
-        found = misreads(capture, reader.array, reader.front_end, few, reread, None, _TRIAL_RETURNS)
-        if not (found or damage([few], reader.array, reader.compressed)):
+        if not (_misread(reader, few, _TRIAL_RETURNS) or _damage(reader, [few])):
             return []
     chirps = reader.head(pulses)
-    stored = _stored(reader) if capture.format == "dca1000" else None
-    found = misreads(capture, reader.array, reader.front_end, chirps, reread, stored)
+    found = _misread(reader, chirps, _RETURNS)
     pieces = (piece.reshape(-1, *piece.shape[2:]) for piece in reader) if whole else [chirps]
-    return found + damage(pieces, reader.array, reader.compressed)
+    return ([found] if found else []) + _damage(reader, pieces)
 
 
-def _stored(reader: CaptureReader) -> Tensor:
-    """The first pulses, before any channel is chosen, as (pulses, channels, samples)."""
-    segment = reader.segments[0]
-    with segment.open() as read:
-        return np.concatenate(read(*next(segment.groups()).pieces[0]))
-
-
-def examined_pulses(front_end: FrontEnd) -> int:
-    """Enough to find the strong returns, and few enough to take milliseconds."""
-    return int(np.clip(_EXAMINED_VALUES // front_end.pulse.values, 1, _EXAMINED_PULSES))
-
-
-def misreads(
-    capture: Capture,
-    array: MimoArray,
-    front_end: FrontEnd,
-    chirps: Tensor,
-    reread: Reread,
-    stored: Tensor | None = None,
-    returns: int = RETURNS,
-) -> list[str]:
-    """The first cause that shows, since a wrong layout also spoils every later test.
-
-    Args:
-        capture: As declared.
-        array: As declared.
-        front_end: Of those two.
-        chirps: The first frame, or its start, as (pulses, channels, samples).
-        reread: Gives the same pulses as other settings would have them.
-        stored: Of a raw stream: its first pulses, before any channel is chosen.
-        returns: How many of the strongest are held against the array.
-    """
-    chirps = finite(chirps)
+def _misread(reader: CaptureReader, chirps: Tensor, returns: int) -> str | None:
+    """The first cause that shows, since a wrong layout also spoils every later test."""
+    capture, chirps = reader.capture, finite(chirps)
     if not chirps.any():
-        return []
+        return None
     if capture.format == "dca1000":
-        found = layout_search.better_raw_layout(capture, array.rx.size, chirps, reread)
-        if stored is not None and (shape := other_shape(capture, front_end.pulse, stored)):
+        found = layout_search.better_raw_layout(reader, chirps)
+        if shape := other_shape(reader):
             warning, samples = shape
-            if not found or _reads_well(capture, array, front_end, samples, reread):
-                found = warning
+            found = warning if not found or _reads_well(reader, samples) else found
     else:
         found = unsigned_words(chirps) or layout_search.better_axis(capture, chirps)
     found = found or layout_search.mirrored_range(capture, chirps)
-    found = found or layout_search.mismatched_replica(capture, front_end.replica, chirps)
-    found = found or wrong_array(front_end.cube(chirps), array, capture, front_end, returns)
-    return [found] if found else []
+    found = found or layout_search.mismatched_replica(capture, reader.front_end.replica, chirps)
+    return found or wrong_array(reader, reader.front_end.cube(chirps), returns)
 
 
-def _reads_well(
-    capture: Capture, array: MimoArray, front_end: FrontEnd, samples: int, reread: Reread
-) -> bool:
+def _reads_well(reader: CaptureReader, samples: int) -> bool:
     """Chirps of the wrong length can look like words in the wrong order, and the reverse."""
-    shape = (
-        -1,
-        _TRIAL_PULSES,
-        front_end.slots,
-        front_end.pulse.channels // front_end.slots,
-        samples,
-    )
-    trial = capture.model_copy(update={"axes": RAW_AXES, "shape": shape})
-    try:
-        chirps = reread(trial, shape[1])
-    except InputError:
-        return False
-    return not layout_search.better_raw_layout(trial, array.rx.size, chirps, reread)
+    slots, channels = reader.front_end.slots, reader.front_end.pulse.channels
+    shape = -1, _TRIAL_PULSES, slots, channels // slots, samples
+    with suppress(InputError):
+        trial = reader.changed({"axes": RAW_AXES, "shape": shape})
+        return not layout_search.better_raw_layout(trial, trial.head(_TRIAL_PULSES))
+    return False
 
 
 def finite(values: Tensor) -> Tensor:
@@ -139,16 +85,11 @@ def unsigned_words(chirps: np.ndarray) -> str | None:
     )
 
 
-def damage(pieces: Iterable[Tensor], array: MimoArray, compressed: bool = False) -> list[str]:
-    """Dead channels, zero-filled gaps and values that are not finite.
-
-    Args:
-        pieces: Each (pulses, channels, samples).
-        array: Names the channels.
-        compressed: The samples are gates, of which some may be blanked on purpose.
-    """
+def _damage(reader: CaptureReader, pieces: Iterable[Tensor]) -> list[str]:
+    """Dead channels, zero-filled gaps and NaN, in pieces of (pulses, channels, samples)."""
+    array = reader.array
     power = np.zeros(array.channels)
-    first, gaps, broken = 0, _Pulses(), _Pulses()
+    first, gaps, broken = 0, _FaultCount(), _FaultCount()
     for chirps in pieces:
         usable = np.asarray(np.isfinite(chirps).all(axis=(1, 2)))
         broken.add(first, ~usable)
@@ -158,7 +99,8 @@ def damage(pieces: Iterable[Tensor], array: MimoArray, compressed: bool = False)
                 varying = varying - varying.mean(axis=2, keepdims=True)
             power += np.square(np.abs(varying), dtype=float).sum(axis=(0, 2))
         zero = chirps == 0
-        zero_filled = _has_run(zero.all(axis=2, keepdims=True) if compressed else zero)
+        # Some gates may be blanked on purpose, so only a pulse with none left counts.
+        zero_filled = _has_run(zero.all(axis=2, keepdims=True) if reader.compressed else zero)
         alive = (~zero).any(axis=(0, 2)) | (power > 0) | zero_filled.all()
         gaps.add(first, (zero_filled & alive).any(axis=1))
         first += len(chirps)
@@ -179,7 +121,7 @@ def damage(pieces: Iterable[Tensor], array: MimoArray, compressed: bool = False)
     return found
 
 
-class _Pulses:
+class _FaultCount:
     """How many pulses have some fault, and the first of them."""
 
     count = first = 0

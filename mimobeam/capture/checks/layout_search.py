@@ -6,10 +6,10 @@ flat under every layout, and so never suggests another.
 """
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,10 +17,12 @@ from beamformer import InputError
 from beamformer.types import Reals, Tensor, Vector
 from dsp.frontend.compression import matched_filter, taper
 from dsp.spectra.directions import sample_covariance
+from mimobeam.capture.reader import CaptureReader
 from mimobeam.settings.capture import Capture
+from mimobeam.settings.text import Table
 
 _TRIAL_PULSES = 16
-_SPOILT_SAMPLES = 4
+_LAST_SAMPLES = 4
 _MIN_SAMPLES = 16  # a shorter profile has no room for ghosts
 _GHOST_DB = 25.0  # summed over the bins: what one ghost of 12 dB costs
 _WIDER = 1.15  # and the energy must spread over this many times the bins
@@ -30,11 +32,8 @@ _PEAKED_DB = 3.0  # a profile whose mean is this far over its geometric mean is 
 _MIRRORED_DB = 6.0
 _LEAKAGE_DB = 10.0  # over the median bin
 _MATCHED_DB = 3.0  # echoes that merely overlap do not favour a wrong replica by as much
-_CALMER = 0.6  # moving the sign shrinks even a full-scale tone by less
+_NARROWER = 0.6  # moving the sign bit of sound words, even at full scale, shrinks them less
 _CLIPPED = 0.2  # this share of words at the very limits is an overdriven receiver
-
-Keys = dict[str, Any]
-Reread = Callable[[Capture, int], Tensor]  # up to so many pulses, under other settings
 
 
 class Sharpness(NamedTuple):
@@ -42,28 +41,29 @@ class Sharpness(NamedTuple):
 
     peaked_db: float  # Σ log(mean / bin): the Gaussian likelihood over that of white noise
     width: float  # exp(entropy): the number of bins that share the energy
-    reach: float  # its mean distance from zero frequency; ghosts lie farther out than echoes
+    offset: float  # its mean distance from zero frequency; ghosts lie farther out than echoes
 
     @classmethod
-    def of(cls, profile: Reals) -> "Sharpness":
+    def of(cls, bins: Tensor) -> "Sharpness":
         """Bins over 120 dB down hold only rounding, and are raised to that."""
+        profile = _median_power(bins)
         shares = np.maximum(profile / (profile.sum() or 1), 1e-12)
         peaked_db = -10 * np.log10(shares / shares.mean()).sum()
-        reach = shares @ np.abs(np.fft.fftfreq(len(shares)))
-        return cls(float(peaked_db), float(np.exp(-shares @ np.log(shares))), float(reach))
+        offset = shares @ np.abs(np.fft.fftfreq(len(shares)))
+        return cls(float(peaked_db), float(np.exp(-shares @ np.log(shares))), float(offset))
 
     def beats(self, other: "Sharpness") -> bool:
-        """By its width and one more measure, and by more than chance."""
+        """Whether it is narrower, and also more peaked or nearer to zero, by more than chance."""
         likelier = self.peaked_db > other.peaked_db + _GHOST_DB
         return self.width * _WIDER < other.width and (
-            likelier or self.reach * _FARTHER < other.reach
+            likelier or self.offset * _FARTHER < other.offset
         )
 
 
-def range_profile(chirps: Tensor) -> Reals:
-    """The median pulse's power in each bin, less the DC offset, of (pulses, channels, samples)."""
-    varying = chirps - chirps.mean(axis=2, keepdims=True)
-    return _median_power(np.fft.fft(varying * taper("hann", chirps.shape[2])))
+def range_bins(chirps: Tensor, centred_along: int = 2) -> Tensor:
+    """The Hann-windowed FFT of (pulses, channels, samples), less the mean along an axis."""
+    varying = chirps - chirps.mean(axis=centred_along, keepdims=True)
+    return np.fft.fft(varying * taper("hann", chirps.shape[2]))
 
 
 def _jammed_db(chirps: Tensor, receivers: int) -> float:
@@ -71,36 +71,31 @@ def _jammed_db(chirps: Tensor, receivers: int) -> float:
 
     It is taken from what varies between pulses, and so is small unless a jammer fills the bins.
     """
-    varying = (chirps - chirps.mean(axis=0)).astype(complex)
-    bins = np.fft.fft(varying * taper("hann", chirps.shape[2]))
+    bins = range_bins(chirps, centred_along=0)
     covariances = sample_covariance(bins.reshape(-1, receivers, bins.shape[2]).transpose(2, 0, 1))
     values = np.maximum(np.linalg.eigvalsh(covariances), 1e-30)
     return float(np.median(10 * np.log10(values[:, -1] / values[:, -2:][:, 0])))
 
 
-def as_toml(keys: Keys) -> str:
+def as_toml(keys: Table) -> str:
     """A remedy, as it is written in a scenario."""
     return ", ".join(f"capture.{key} = {json.dumps(value)}" for key, value in keys.items())
 
 
-def better_raw_layout(
-    capture: Capture, receivers: int, chirps: Tensor, reread: Reread
-) -> str | None:
+def better_raw_layout(reader: CaptureReader, chirps: Tensor) -> str | None:
     """Of raw words: the keys of a layout that fits clearly better than the declared one."""
-
-    def trial(keys: Keys) -> Tensor:
-        return reread(capture.model_copy(update=keys), _TRIAL_PULSES)
-
+    capture, receivers = reader.capture, reader.array.rx.size
     keys = _word_keys(capture, chirps)
-    chirps = trial(keys) if keys else chirps[:_TRIAL_PULSES]
+    chirps = reader.changed(keys).head(_TRIAL_PULSES) if keys else chirps[:_TRIAL_PULSES]
     if chirps.shape[2] >= _MIN_SAMPLES:
-        best = declared = Sharpness.of(range_profile(chirps))
+        best = declared = Sharpness.of(range_bins(chirps))
         # A jammer is flat. A wrong layout turns its bearing into a tone, but loses its rank of one.
         flat = declared.peaked_db < _PEAKED_DB * chirps.shape[2]
         least_db = _jammed_db(chirps, receivers) - _JAMMER_DB
         for order in [keys | order for order in _other_orders(capture)]:
             with suppress(InputError):  # the file's size rules it out
-                rival = Sharpness.of(range_profile(reordered := trial(order)))
+                reordered = reader.changed(order).head(_TRIAL_PULSES)
+                rival = Sharpness.of(range_bins(reordered))
                 sharper = rival.beats(declared) and (
                     best is declared or rival.peaked_db > best.peaked_db
                 )
@@ -122,9 +117,9 @@ def better_axis(capture: Capture, chirps: Tensor) -> str | None:
     if capture.replica or not axes or samples < _MIN_SAMPLES or not np.iscomplexobj(chirps):
         return None
     if "sample" in axes:  # a real board's last samples may hold a spike, which is no range peak
-        chirps = chirps[..., :-_SPOILT_SAMPLES]
-    stored = Sharpness.of(_median_power(chirps))
-    transformed = Sharpness.of(_median_power(np.fft.fft(chirps)))
+        chirps = chirps[..., :-_LAST_SAMPLES]
+    stored = Sharpness.of(chirps)
+    transformed = Sharpness.of(np.fft.fft(chirps))
     mine, other = (stored, transformed) if "gate" in axes else (transformed, stored)
     if not other.beats(mine) or other.peaked_db < max(_PEAKED_DB * samples, mine.peaked_db):
         return None
@@ -167,41 +162,38 @@ def mismatched_replica(capture: Capture, replica: Vector | None, chirps: Tensor)
 def _is_mirrored(chirps: Tensor) -> bool:
     if chirps.shape[2] < _MIN_SAMPLES or not np.iscomplexobj(chirps):
         return False
-    profile, near = range_profile(chirps), max(chirps.shape[2] // 16, 2)
+    profile, near = _median_power(range_bins(chirps)), max(chirps.shape[2] // 16, 2)
     first, last = profile[1 : near + 1].mean(), profile[-near:].mean()
     floor = np.median(profile) * 10 ** (_LEAKAGE_DB / 10)
     return bool(last > max(first * 10 ** (_MIRRORED_DB / 10), floor))
 
 
 def _median_power(values: Tensor) -> Reals:
-    """Over the pulses, so that a few spoilt ones do not count."""
+    """Each bin's power in the median pulse, so that a few damaged pulses do not count."""
     return np.median((np.abs(values) ** 2).mean(axis=1, dtype=float), axis=0)
 
 
-def _word_keys(capture: Capture, chirps: Tensor) -> Keys:
+def _word_keys(capture: Capture, chirps: Tensor) -> Table:
     """With the sign in the wrong bit, small values lie at both ends of the words' range."""
     words = np.stack([chirps.real, chirps.imag]) if np.iscomplexobj(chirps) else chirps
     words, half = words[words != 0].astype(float), 2 ** ((capture.bits or 16) - 1)
     if not len(words):
         return {}
     clipped = (np.abs(words) >= half - 1).mean() > _CLIPPED
-    if not clipped and np.std(words % (2 * half)) < _CALMER * words.std():
+    if not clipped and np.std(words % (2 * half)) < _NARROWER * words.std():
         return {"offset_binary": not capture.offset_binary}
     for bits in (12, 14):
         half = 2 ** (bits - 1)
         if words.min() >= 0 and half <= words.max() < 2 * half:
-            return (
-                {"bits": bits}
-                if np.std((words + half) % (2 * half)) < _CALMER * words.std()
-                else {}
-            )
+            signed = (words + half) % (2 * half)
+            return {"bits": bits} if signed.std() < _NARROWER * words.std() else {}
     return {}
 
 
-def _other_orders(capture: Capture) -> Iterator[Keys]:
-    """By the keys that differ. Of layouts that are equally good, the earlier is named."""
+def _other_orders(capture: Capture) -> Iterator[Table]:
+    """The other layouts, as the keys that differ. Of two equally good, the earlier is named."""
     for real, lanes, reordered in list(product((False, True), repeat=3))[1:]:
-        keys: Keys = {"lanes": 4 if capture.lanes == 2 else 2} if lanes else {}
+        keys: Table = {"lanes": 4 if capture.lanes == 2 else 2} if lanes else {}
         keys |= {"reordered": not capture.reordered} if reordered else {}
         keys |= {"real": not capture.real} if real else {}
         yield keys | ({"iq_swap": False} if real and capture.iq_swap else {})

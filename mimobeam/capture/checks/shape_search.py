@@ -7,9 +7,8 @@ are tones that jump in phase where a chirp begins, and that repeat from pulse to
 import numpy as np
 
 from beamformer.types import Reals, Tensor
-from dsp.frontend.compression import taper
-from dsp.frontend.stage import PulseLayout
-from mimobeam.settings.capture import Capture
+from mimobeam.capture.checks.layout_search import range_bins
+from mimobeam.capture.reader import CaptureReader
 
 _MOST_VALUES = 2**16
 _ORDER = 8  # of the predictor, which then follows that many tones
@@ -24,16 +23,13 @@ _REPEATS = 0.98  # the correlation of a pulse with the next, where each bin has 
 _WORSE = 10.0
 
 
-def other_shape(capture: Capture, pulse: PulseLayout, stored: Tensor) -> tuple[str, int] | None:
-    """A warning, and the samples that a chirp seems to have; or None if all seems well.
-
-    Args:
-        capture: As declared.
-        pulse: As declared.
-        stored: The first pulses, before any channel is chosen, as (pulses, channels, samples).
-    """
+def other_shape(reader: CaptureReader) -> tuple[str, int] | None:
+    """A warning, and the samples that a chirp seems to have; or None if all seems well."""
+    capture, segment, pulse = reader.capture, reader.segments[0], reader.front_end.pulse
+    with segment.open() as read:  # the first pulses, before any channel is chosen
+        stored = np.concatenate(read(*next(segment.groups()).pieces[0]))
     samples, receivers = stored.shape[2], pulse.channels // (pulse.tx or 1)
-    if samples < _FEWEST_SAMPLES or capture.chirp_header_bytes:  # headers have measured it
+    if samples < _FEWEST_SAMPLES or capture.chirp_header_bytes:  # headers prove the length
         return None
     # With four lanes a receiver's chirps follow one another; with two, the receivers take turns.
     lanes = receivers if capture.lanes == 4 else 1
@@ -70,8 +66,8 @@ def _other_length(streams: Tensor, samples: int) -> int | None:
     if length % samples:  # still echoes leave small errors that repeat, and those rank high too
         unexpected = errors[np.setdiff1d(found, declared)].mean()
         return length if unexpected > _LIKE_A_JUMP * errors[found].mean() else None
-    # A tone runs on smoothly into the next receiver if its angle makes up for its frequency. That
-    # several do so is no chance.
+    # One tone may run on into the next receiver without a jump, if its angle makes up for its
+    # frequency. Several tones do not do so by chance.
     smooth = errors[np.setdiff1d(declared, found)].mean() < _SMOOTH * errors[found].mean()
     tones = _peaks(streams[:, : found[-1]].reshape(-1, 1, length)).shape[2]
     return length if smooth and tones >= _SEVERAL else None
@@ -89,7 +85,7 @@ def _prediction_errors(streams: Tensor) -> Reals:
 
 def _peaks(rows: Tensor) -> Tensor:
     """The range bins at the strong peaks of the profile, as (rows, lanes, peaks)."""
-    bins = np.fft.fft((rows - rows.mean(axis=2, keepdims=True)) * taper("hann", rows.shape[2]))
+    bins = range_bins(rows)
     power = np.square(np.abs(bins)).mean(axis=(0, 1))
     least = max(np.median(power) * 10 ** (_STRONG_DB / 10), power.max() * 10 ** (_SIDELOBE_DB / 10))
     return bins[..., (power > least) & (power > np.roll(power, 1)) & (power >= np.roll(power, -1))]
@@ -108,8 +104,8 @@ def _other_period(rows: Tensor, declared: int, most: int) -> int | None:
 
     own = misfits(declared)
     for lag in range(2, most + 1):
-        mended = (own > 1 - _REPEATS) & (misfits(lag) < np.minimum(1 - _REPEATS, own / _WORSE))
+        better = (own > 1 - _REPEATS) & (misfits(lag) < np.minimum(1 - _REPEATS, own / _WORSE))
         # Two movers in a bin may come back into step after a few pulses, but not in several bins.
-        if mended.mean() > 0.5 and mended.sum() >= (1 if lag % declared else _SEVERAL):
+        if better.mean() > 0.5 and better.sum() >= (1 if lag % declared else _SEVERAL):
             return lag
     return None

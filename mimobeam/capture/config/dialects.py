@@ -80,6 +80,10 @@ def _device(text: str, board: str | None, tx_order: Sequence[int] | None) -> Dev
             "it has no channelCfg or profileCfg line, and is not mmWave Studio's JSON, Lua or XML, "
             "nor Infineon's JSON"
         )
+    if any(values[0] for values in commands.every("adcDataSource", 1, 1)[-1:]):
+        raise InputError(
+            "adcDataSource takes the samples from a file on the device, which cannot be read"
+        )
     return low_power_device(commands) if "chirpComnCfg" in commands else sdk_device(commands)
 
 

@@ -28,14 +28,9 @@ def infineon_keys(document: Table) -> Table:
     chirps, samples = (
         _count(shape, key) for key in ("num_chirps_per_frame", "num_samples_per_chirp")
     )
+    keys = *_OLDER_NAMES, "sample_rate_Hz", "chirp_repetition_time_s", "frame_repetition_time_s"
     start_hz, end_hz, rate_hz, chirp_s, frame_s = (
-        number(key, shape.get(key, shape.get(_OLDER_NAMES.get(key, key), 0)))
-        for key in (
-            *_OLDER_NAMES,
-            "sample_rate_Hz",
-            "chirp_repetition_time_s",
-            "frame_repetition_time_s",
-        )
+        number(key, shape.get(key, shape.get(_OLDER_NAMES.get(key, key), 0))) for key in keys
     )
     if end_hz < start_hz:
         raise InputError("a falling chirp (end_frequency_Hz is the lower) cannot be read")

@@ -116,7 +116,7 @@ def check_raw(paths: Sequence[Path]) -> None:
 
 
 def check_scenario(path: Path) -> None:
-    """Of a file that cannot be read as a scenario: refuse it by name, if it is something else."""
+    """If a file that fails to parse as a scenario is of another kind, say which."""
     kind = _content_kind(path, _ENDINGS.get(path.suffix.lower()))
     if kind in ("config", "mcap"):
         raise InputError(f"{path} is not a scenario: it is {_NAMES[kind]}") from None

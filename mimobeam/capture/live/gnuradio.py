@@ -8,7 +8,7 @@ import zmq
 
 from beamformer import InputError
 from beamformer.types import Matrix
-from mimobeam.capture.front_end import calibration, swap_iq
+from mimobeam.capture.front_end import calibration
 from mimobeam.settings.capture import Capture
 from mimobeam.wire.codec import MalformedError, Rejects
 from mimobeam.wire.network import Network
@@ -16,7 +16,7 @@ from mimobeam.wire.network import Network
 # With "Pass Tags" a message begins: 0x5FF0, version 1, a 64-bit offset, a 64-bit count of tags.
 _TAG_HEADER = re.compile(rb"\xf0\x5f\x01.{8}.{3}\0{5}", re.S)
 _BLOCK_SAMPLES = 2**17
-_VETTED_SAMPLES = 1024  # that are not zero, at the stream's start
+_CHECKED_SAMPLES = 1024  # that are not zero, at the stream's start
 # Half of all 32-bit patterns, and nearly all pairs of small integers, are floats beyond these.
 _SANE_LEVELS = 1e-18, 1e18
 _ABSURD_SHARE = 0.25
@@ -25,7 +25,7 @@ _ABSURD_SHARE = 0.25
 def receive_snapshots(capture: Capture, channels: int) -> Iterator[Matrix]:
     """Never ends. A first message that does not fit is refused; later ones are dropped."""
     correction, rejects, accepted = calibration(capture, channels), Rejects(), False
-    vetted = 0
+    checked = 0
     with Network() as network:
         kind = zmq.SUB if capture.sink == "pub" else zmq.PULL
         socket = network.connect(kind, capture.address or "", rcvhwm=1000 if capture.live else 16)
@@ -40,8 +40,8 @@ def receive_snapshots(capture: Capture, channels: int) -> Iterator[Matrix]:
                 rejects.add(error)
                 continue
             accepted = True
-            if vetted < _VETTED_SAMPLES:
-                vetted += int(np.count_nonzero(vectors))
+            if checked < _CHECKED_SAMPLES:
+                checked += int(np.count_nonzero(vectors))
                 if kind_sent := _other_type(vectors):
                     raise InputError(
                         f"GNU Radio at {capture.address} sent what looks like {kind_sent}, but "
@@ -49,8 +49,10 @@ def receive_snapshots(capture: Capture, channels: int) -> Iterator[Matrix]:
                     )
             for part in np.array_split(vectors, -(-vectors.size // _BLOCK_SAMPLES)):
                 values = part.astype(np.complex128)
+                if capture.iq_swap:
+                    values.real, values.imag = part.imag, part.real
                 with np.errstate(all="ignore"):
-                    corrected = (swap_iq(values) if capture.iq_swap else values) * correction
+                    corrected = values * correction
                 yield corrected
 
 
@@ -71,7 +73,7 @@ def _vectors(frames: list[bytes], channels: int) -> np.ndarray:
 
 def _other_type(vectors: np.ndarray) -> str | None:
     """Other types can fill whole vectors too, but read as complex64 their values are absurd."""
-    values = vectors.ravel()[: 16 * _VETTED_SAMPLES]
+    values = vectors.ravel()[: 16 * _CHECKED_SAMPLES]
     doubles = values.view("<f8")
     # A double that holds a whole number has an empty lower half, and an upper one from 1.875 to 16.
     upper = np.abs(values.imag[values.imag != 0])

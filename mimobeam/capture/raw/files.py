@@ -9,11 +9,11 @@ import numpy as np
 
 from beamformer import InputError
 from beamformer.types import Tensor
-from mimobeam.capture.raw import headers
+from mimobeam.capture.raw import headers, streams
 from mimobeam.capture.raw.layout import RawLayout
 from mimobeam.capture.raw.pcap import is_packet_capture
-from mimobeam.capture.raw.pcap_stream import CapturedPackets, PcapStream
-from mimobeam.capture.raw.streams import FileStream, PacketStream, has_packet_headers
+from mimobeam.capture.raw.pcap_stream import CapturedPackets
+from mimobeam.capture.raw.streams import FileStream, PacketIndex, PacketStream
 from mimobeam.capture.segment import Segment, Span
 from mimobeam.settings.capture import Capture
 from mimobeam.settings.text import Table
@@ -21,7 +21,7 @@ from mimobeam.support.formatting import counted
 
 _HEAD_BYTES = 4096  # holds two packets
 
-Stream = FileStream | PacketStream | PcapStream
+Stream = FileStream | PacketStream
 
 
 def raw_segment(capture: Capture) -> Segment:
@@ -46,7 +46,8 @@ def raw_segment(capture: Capture) -> Segment:
     checked = layout.header_bytes >= 8 and known
 
     def read(which: slice, pulses: slice) -> Tensor:
-        low, high = _within(layout, pulses.start), _within(layout, pulses.stop)
+        low = layout.skip.before_frame + pulses.start * layout.pulse_bytes
+        high = layout.skip.before_frame + pulses.stop * layout.pulse_bytes
         start, count = which.start * layout.frame_bytes, which.stop - which.start
         if count == 1:
             data = stream.read(start + low, high - low)
@@ -62,6 +63,19 @@ def raw_segment(capture: Capture) -> Segment:
     )
 
 
+def block_segment(capture: Capture, block: bytes) -> Segment:
+    """The whole pulses in a block from a live card, as one frame."""
+    layout = RawLayout(capture)
+    if not (count := len(block) // layout.pulse_bytes):
+        raise InputError("the block holds no whole pulse in this layout")
+    data = np.frombuffer(block, np.uint8, count * layout.pulse_bytes).reshape(count, -1)
+
+    def read(_: slice, pulses: slice) -> Tensor:
+        return layout.decode(data[pulses])[None]
+
+    return Segment(1, count, layout.pulse, lambda: nullcontext(read))
+
+
 def packet_keys(capture: Capture) -> Table:
     """`packet_headers`, if the file's first bytes show them. A packet capture always has them."""
     head = _head(Path(capture.file[0]))
@@ -71,7 +85,7 @@ def packet_keys(capture: Capture) -> Table:
             f"capture.packet_headers = false, but {capture.file[0]} is a packet capture; "
             "leave the key out"
         )
-    found = capture.packet_headers is None and (captured or has_packet_headers(head))
+    found = capture.packet_headers is None and (captured or streams.has_packet_headers(head))
     return {"packet_headers": True} if found else {}
 
 
@@ -92,7 +106,7 @@ def measured_header_bytes(capture: Capture) -> int | None:
     offsets = headers.header_offsets(head)
     if not offsets:
         return None
-    if offsets[0] and not stream.holes and not isinstance(stream, PcapStream):
+    if offsets[0] and not stream.holes and not is_packet_capture(_head(Path(capture.file[0]))):
         raise InputError(
             f"{stream.name} begins in mid-chirp: its first chirp header is at byte {offsets[0]}"
         )
@@ -116,19 +130,17 @@ def _stream(capture: Capture, layout: RawLayout | None = None) -> Stream:
     if not capture.packet_headers:
         return FileStream(paths)
     packets = _packets(paths, tuple((s.st_size, s.st_mtime_ns) for s in map(Path.stat, paths)))
-    if isinstance(packets, PacketStream):
-        return packets
     if layout is None:
-        return PcapStream(packets, 1)
-    return PcapStream(packets, layout.frame_bytes if layout.loops > 0 else layout.pulse_bytes)
+        return PacketStream(packets, 1)
+    return PacketStream(packets, layout.frame_bytes if layout.loops > 0 else layout.pulse_bytes)
 
 
 @lru_cache(maxsize=1)
-def _packets(paths: tuple[Path, ...], _versions: object) -> PacketStream | CapturedPackets:
+def _packets(paths: tuple[Path, ...], _versions: object) -> PacketIndex:
     """Finding the packets takes a pass over the files, which need not be repeated."""
     if is_packet_capture(_head(paths[0])):
         return CapturedPackets(paths)
-    return PacketStream(FileStream(paths))
+    return streams.stored_packets(FileStream(paths))
 
 
 def _frames(layout: RawLayout, stream: Stream) -> tuple[int, list[str]]:
@@ -138,7 +150,7 @@ def _frames(layout: RawLayout, stream: Stream) -> tuple[int, list[str]]:
         f"{layout.arithmetic()}, and {stream.size} bytes make "
         f"{counted(whole, 'frame')} with {spare} bytes over"
     )
-    if isinstance(stream, PcapStream) and stream.restarts:  # each run has the frames configured
+    if stream.restarts:  # each run has the frames configured
         frames = -1
     if not whole or whole > frames > 0:
         expected = f", where {frames} frames are expected" if frames > 0 else ""
@@ -150,17 +162,11 @@ def _frames(layout: RawLayout, stream: Stream) -> tuple[int, list[str]]:
     return whole, []
 
 
-def _within(layout: RawLayout, pulse: int) -> int:
-    """Where a pulse begins in its frame, in bytes."""
-    return layout.skip.before_frame + pulse * layout.pulse_bytes
-
-
 def _spans(layout: RawLayout, stream: Stream, frames: int) -> Iterator[Span]:
     def pulses_by(byte: int, begun: bool) -> int:
         frame, rest = divmod(byte, layout.frame_bytes)
-        within = (
-            rest - _within(layout, 0) + begun * (layout.pulse_bytes - 1)
-        ) // layout.pulse_bytes
+        rest += begun * (layout.pulse_bytes - 1) - layout.skip.before_frame
+        within = rest // layout.pulse_bytes
         return min(frame * layout.loops + min(max(within, 0), layout.loops), total)
 
     total, start, delivered = frames * layout.loops, 0, 0

@@ -32,6 +32,8 @@ class RawLayout:
 
     def __init__(self, capture: Capture) -> None:
         self.frames, self.loops, tx, rx, samples = _lengths(capture)
+        if capture.endless and self.loops < 1:  # a stream has no size to work them out from
+            raise InputError("a live DCA1000 needs the loops in a frame in capture.shape, not -1")
         self._capture, self.skip = capture, capture.skip or Skip()
         self.pulse = PulseLayout(tx * rx, tx, samples, bool(capture.real))
         if self.pulse.values > MAX_PULSE_VALUES or tx > MAX_PULSE_CHIRPS:

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 HEADER_BYTES = 10
 MAX_PAYLOAD_BYTES = 1462  # what an Ethernet frame has room for; cards send 1,456
-REORDER_PACKETS = 256  # a packet that this many have overtaken is given up
+REORDER_PACKETS = 256  # a packet counts as lost once this many later ones have come
 CONFIRMING_PACKETS = 8  # so many must agree before a jump in the numbers is believed
 
 _LONGEST_OUTAGE = 2**24  # packets: minutes at the card's full rate. Beyond it, the stream is new
@@ -47,7 +47,7 @@ class Packet(NamedTuple):
 
 
 class Chunk(NamedTuple):
-    """Bytes of the raw stream, in their turn."""
+    """Bytes of the raw stream, in order."""
 
     offset: int
     data: bytes
@@ -66,11 +66,11 @@ class Reorderer:
     def __init__(self) -> None:
         self.ignored = 0
         self._newest: Packet | None = None
-        self._newest_turn = self._next_turn = 0  # turns are sequence numbers that do not wrap
+        self._newest_index = self._next_index = 0  # indices are sequence numbers that do not wrap
         self._fresh = False
         self._waiting: dict[int, Packet] = {}
-        self._strangers: deque[Packet] = deque(maxlen=REORDER_PACKETS)
-        self._strangers_in_a_row = 0
+        self._unmatched: deque[Packet] = deque(maxlen=REORDER_PACKETS)
+        self._unmatched_in_a_row = 0
 
     @property
     def host(self) -> str:
@@ -78,68 +78,68 @@ class Reorderer:
         return self._newest.host if self._newest else ""
 
     def add(self, packet: Packet) -> Iterator[Chunk]:
-        """Whatever this packet lets through."""
+        """The chunks that are in order, now that this packet has come."""
         if self._hold(packet):
-            self._strangers_in_a_row = 0
+            self._unmatched_in_a_row = 0
         else:
             self.ignored += 1
             if self._newest is None or packet.host == self._newest.host:
-                self._strangers.append(packet)
-                self._strangers_in_a_row += 1
-                yield from self._follow_strangers(CONFIRMING_PACKETS)
+                self._unmatched.append(packet)
+                self._unmatched_in_a_row += 1
+                yield from self._resynchronise(CONFIRMING_PACKETS)
         yield from self._release(REORDER_PACKETS)
 
     def flush(self) -> Iterator[Chunk]:
         """The line has gone quiet, so what is missing will not come."""
-        if self._strangers_in_a_row:
-            yield from self._follow_strangers(2)
+        if self._unmatched_in_a_row:
+            yield from self._resynchronise(2)
         yield from self._release(0)
 
     def _hold(self, packet: Packet, reach: int = REORDER_PACKETS) -> bool:
         steps = packet.after(self._newest) if self._newest else None
-        if steps is None or steps > reach or self._newest_turn + steps < self._next_turn:
+        if steps is None or steps > reach or self._newest_index + steps < self._next_index:
             return False
-        turn = self._newest_turn + steps
-        self.ignored += turn in self._waiting
-        self._waiting[turn] = packet
+        index = self._newest_index + steps
+        self.ignored += index in self._waiting
+        self._waiting[index] = packet
         if steps > 0:
-            self._newest, self._newest_turn = packet, turn
+            self._newest, self._newest_index = packet, index
         return True
 
-    def _release(self, patience: int) -> Iterator[Chunk]:
+    def _release(self, wait_for: int) -> Iterator[Chunk]:
         while self._waiting:
-            turn = self._next_turn if self._next_turn in self._waiting else min(self._waiting)
-            if turn > self._next_turn and self._newest_turn - turn < patience:
+            index = self._next_index if self._next_index in self._waiting else min(self._waiting)
+            if index > self._next_index and self._newest_index - index < wait_for:
                 return
-            packet = self._waiting.pop(turn)
-            yield Chunk(packet.offset, packet.data, turn - self._next_turn, self._fresh, packet.at)
-            self._next_turn, self._fresh = turn + 1, False
+            packet, missing = self._waiting.pop(index), index - self._next_index
+            yield Chunk(packet.offset, packet.data, missing, self._fresh, packet.at)
+            self._next_index, self._fresh = index + 1, False
 
-    def _follow_strangers(self, enough: int) -> Iterator[Chunk]:
-        """Packets that agree with each other and not with us are a start, restart or outage."""
-        strangers = list(self._strangers)
-        run = _company(strangers[-self._strangers_in_a_row :])
+    def _resynchronise(self, enough: int) -> Iterator[Chunk]:
+        """Follow `enough` packets that fit only each other: a start, a restart or an outage."""
+        unmatched = list(self._unmatched)
+        run = _same_stream(unmatched[-self._unmatched_in_a_row :])
         if len({packet.offset for packet in run}) < enough:
             return
         first = run[0]
         jump = first.after(self._newest) if self._newest else None
         if jump is not None and 0 < jump <= _LONGEST_OUTAGE:
-            run = _company(strangers)
+            run = _same_stream(unmatched)
         else:
             from_the_start = first.offset < first.number * MAX_PAYLOAD_BYTES <= _START_BYTES
             restarted = from_the_start and first.number <= CONFIRMING_PACKETS <= len(run)
             if self._newest and not restarted and len(run) < REORDER_PACKETS // 2:
-                return  # as yet they may be latecomers
+                return  # they may only be late
             yield from self._release(0)
-            self._newest, self._newest_turn, self._fresh = first, first.number, True
-            self._next_turn = 1 if from_the_start else first.number
+            self._newest, self._newest_index, self._fresh = first, first.number, True
+            self._next_index = 1 if from_the_start else first.number
         self.ignored -= sum(self._hold(packet, _LONGEST_OUTAGE) for packet in run)
-        self._strangers.clear()
-        self._strangers_in_a_row = 0
+        self._unmatched.clear()
+        self._unmatched_in_a_row = 0
 
 
-def _company(packets: list[Packet]) -> list[Packet]:
-    """Those that are near the last in one stream, in order."""
+def _same_stream(packets: list[Packet]) -> list[Packet]:
+    """The packets that are of the last one's stream and close to it, in order."""
     steps = ((packet.after(packets[-1]), packet) for packet in packets)
     near = [packet for step, packet in steps if step is not None and abs(step) <= REORDER_PACKETS]
     return sorted(near, key=lambda packet: packet.offset)
@@ -197,9 +197,9 @@ class PulseCutter:
             yield from self._begin(chunk)
         if chunk.offset > self._offset + len(self._buffer):
             yield from self.flush()
-            spoilt = -((self._offset - chunk.offset) // self._pulse_bytes)
-            self.clock += spoilt
-            self._offset += spoilt * self._pulse_bytes
+            damaged = -((self._offset - chunk.offset) // self._pulse_bytes)
+            self.clock += damaged
+            self._offset += damaged * self._pulse_bytes
             self._buffer.clear()
         self._buffer += chunk.data[self._offset + len(self._buffer) - chunk.offset :]
         enough = max(self._framing.block_bytes, self._pulse_bytes)

@@ -11,8 +11,6 @@ from pathlib import Path
 from struct import Struct
 from typing import Any
 
-import numpy as np
-
 from beamformer import InputError
 from mimobeam.capture.raw.packets import (
     CONFIRMING_PACKETS,
@@ -21,37 +19,28 @@ from mimobeam.capture.raw.packets import (
     Chunk,
     Packet,
     Reorderer,
-    first_whole_frame,
 )
 from mimobeam.capture.raw.pcap import PacketCapture
-from mimobeam.capture.raw.streams import MAX_GAPS, FileStream, Stretch, gather
+from mimobeam.capture.raw.streams import MAX_GAPS, RUN_BYTES, FileStream, PacketIndex, Stretch
 from mimobeam.support.formatting import counted
 
-_RUN_BYTES = 2**49  # more than a card can count, so that each run has its own range of places
 _MAX_RUNS = 2**12
 _MAX_ROUTES = 2**10
 _INDEX_BYTES = 2**20  # a longer index goes to a temporary file
 _CUT = -1  # in place of a packet's position, if the capture kept only its start
 
 
-class CapturedPackets:
-    """Where a card's packets lie in the files, from one pass over them.
-
-    A run lasts from the card's start, or the capture's, to a restart. The bytes of run n have
-    the places from n·2⁴⁹ on.
+class CapturedPackets(PacketIndex):
+    """Where a card's packets lie in packet captures, from one pass over them.
 
     Attributes:
-        runs: The places of each run, from its first packet to its last.
-        holes: The places in those that no packet fills, and how many packets are missing there.
         packets: How many of the card's were kept.
         route: Their sender and receiver.
-        warnings: Of what is left out.
     """
 
     def __init__(self, paths: Sequence[Path]) -> None:
-        self.files, self.stretches = FileStream(paths), _Index()
-        self.runs: list[range] = []
-        self.holes: list[tuple[range, int]] = []
+        self._stretches = _Index()
+        super().__init__(FileStream(paths), self._stretches, [], [], [])
         self.packets, self.route = 0, ""
         self._captures = [PacketCapture(path) for path in paths]
         self._in_sequence = Counter[str]()  # of each route: packets that follow the one before
@@ -84,15 +73,15 @@ class CapturedPackets:
         self.route = order.host
 
     def _index(self, chunks: Iterator[Chunk]) -> None:
-        """Packets that lie evenly in the file take one entry together."""
+        """Packets that are evenly spaced in the file share one entry of the index."""
         start = length = count = first_at = step = 0
         missing = begun = stop = 0
         for chunk in chunks:
             if chunk.fresh:
                 self.runs += [range(begun, stop)] * bool(stop)
-                begun = stop = len(self.runs) * _RUN_BYTES + chunk.offset
+                begun = stop = len(self.runs) * RUN_BYTES + chunk.offset
                 missing = -chunk.missing  # those were sent before the capture began
-            place, size = len(self.runs) * _RUN_BYTES + chunk.offset, len(chunk.data)
+            place, size = len(self.runs) * RUN_BYTES + chunk.offset, len(chunk.data)
             missing += chunk.missing
             if chunk.at == _CUT or place < stop:
                 self._cut, missing = self._cut + (chunk.at == _CUT), missing + 1
@@ -107,12 +96,12 @@ class CapturedPackets:
                 step = chunk.at - first_at
             if (place, size, chunk.at) != (start + count * length, length, first_at + count * step):
                 if count:
-                    self.stretches.append(Stretch(start, length, count, first_at, step))
+                    self._stretches.append(Stretch(start, length, count, first_at, step))
                 start, length, count, first_at, step = place, size, 0, chunk.at, size
             count, stop, missing = count + 1, place + size, 0
             self.packets += 1
         if count:
-            self.stretches.append(Stretch(start, length, count, first_at, step))
+            self._stretches.append(Stretch(start, length, count, first_at, step))
             self.runs.append(range(begun, stop))
 
     def _why_empty(self) -> str:
@@ -148,48 +137,6 @@ class CapturedPackets:
         for capture in self._captures:
             if capture.cut_short:
                 yield f"{capture.path} is cut short, and its last packet is left out"
-
-
-class PcapStream:
-    """The packets as a `Stream`: each run from its first whole frame, and on a frame of its own."""
-
-    def __init__(self, packets: CapturedPackets, frame_bytes: int) -> None:
-        self._packets, self.name = packets, packets.files.name
-        self._shifts: list[tuple[range, int]] = []  # a run's bytes here, and how far on it has them
-        self.warnings = list(packets.warnings)
-        self.holes: list[range] = []
-        self.size, self.lost_packets, self.restarts = 0, 0, len(packets.runs) - 1
-        for number, run in enumerate(packets.runs):
-            offset = run.start - number * _RUN_BYTES
-            origin = run.start - offset + first_whole_frame(offset, frame_bytes)
-            if origin >= run.stop:
-                continue
-            if origin > run.start - offset:
-                self.warnings.append(
-                    f"{self.name} joins the card's stream at byte {offset:,}; "
-                    "it is read from the next whole frame"
-                )
-            start = self.size + -self.size % frame_bytes
-            shift = origin - start
-            if (first := max(run.start, origin) - shift) > self.size:
-                self.holes.append(range(self.size, first))
-                self.lost_packets += -((start - first) // MAX_PAYLOAD_BYTES)
-            for hole, missing in packets.holes:
-                if origin < hole.stop < run.stop:
-                    self.holes.append(range(max(hole.start, origin) - shift, hole.stop - shift))
-                    self.lost_packets += missing
-            self.size = run.stop - shift
-            self._shifts.append((range(start, self.size), shift))
-
-    def read(self, start: int, count: int) -> np.ndarray:
-        """As `FileStream.read`."""
-        stop = max(min(start + count, self.size), start)
-        data, packets = np.zeros(stop - start, np.uint8), self._packets
-        for run, shift in self._shifts:
-            if (low := max(start, run.start)) < (high := min(stop, run.stop)):
-                into = data[low - start : high - start]
-                gather(packets.files, packets.stretches, low + shift, into)
-        return data
 
 
 class _Index(Sequence[Stretch]):

@@ -3,6 +3,7 @@
 import struct
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
@@ -10,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from beamformer import InputError
+from mimobeam.capture.raw.packets import MAX_PAYLOAD_BYTES, first_whole_frame
 
 MAX_GAPS = 2**20  # each takes memory
+RUN_BYTES = 2**49  # more than a card can count, so that each run has its own range of places
 
 # Before each packet: its number from 1, its length, and how many bytes were sent before it.
 _HEADER = struct.Struct("<IIIH")
@@ -25,11 +28,12 @@ class FileStream:
     Attributes:
         holes: The ranges of bytes that never arrived, in order.
         lost_packets: How many packets those were.
+        restarts: How often the card began its count again.
         warnings: Of anything else that is left out.
     """
 
     holes: Sequence[range] = ()
-    lost_packets = 0
+    lost_packets = restarts = 0
     warnings: Sequence[str] = ()
 
     def __init__(self, paths: Sequence[Path]) -> None:
@@ -68,44 +72,89 @@ class Stretch(NamedTuple):
         return self.start + self.length * self.packets
 
 
+@dataclass
+class PacketIndex:
+    """Where a card's packets lie in the files.
+
+    A run lasts from the card's start, or the capture's, to a restart. The bytes of run n have
+    the places from n·2⁴⁹ on.
+    """
+
+    files: FileStream
+    stretches: Sequence[Stretch]
+    runs: list[range]  # the places of each, from its first packet to its last
+    holes: list[tuple[range, int]]  # places that no packet fills, and how many packets those are
+    warnings: list[str]  # of what is left out
+
+    def gather(self, start: int, into: np.ndarray) -> None:
+        """Fill in the bytes of the stream from `start` on, where the stretches have them."""
+        stop, files, stretches = start + len(into), self.files, self.stretches
+        index = bisect_right(stretches, start, key=lambda stretch: stretch.stop)
+        while index < len(stretches) and (stretch := stretches[index]).start < stop:
+            low, high = max(start, stretch.start), min(stop, stretch.stop)
+            first, skipped = divmod(low - stretch.start, stretch.length)
+            packets, step = -((low - skipped - high) // stretch.length), stretch.step
+            stored = files.read(stretch.at + first * step, (packets - 1) * step + stretch.length)
+            rows = np.ndarray((packets, stretch.length), np.uint8, stored, strides=(step, 1))
+            into[low - start : high - start] = rows.ravel()[skipped : skipped + high - low]
+            index += 1
+
+
 class PacketStream:
-    """Files of packets, without the headers: each is in its place, and a lost one leaves zeros."""
+    """The packets' data, each in its place, with zeros for a lost one. See `FileStream`.
 
-    warnings: Sequence[str] = ()
+    Each run is read from its first whole frame, and begins a new frame of the stream.
+    """
 
-    def __init__(self, files: FileStream) -> None:
-        self._files, self.name = files, files.name
-        self._stretches: list[Stretch] = []
+    def __init__(self, packets: PacketIndex, frame_bytes: int) -> None:
+        self._packets, self.name = packets, packets.files.name
+        self._shifts: list[tuple[range, int]] = []  # a run's bytes, and the offset to their places
+        self.warnings = list(packets.warnings)
         self.holes: list[range] = []
-        self.size, self.lost_packets, expected = 0, 0, 1
-        for stretch, number in sorted(_scan(files)):
-            if stretch.stop <= self.size:  # it came twice
+        self.size, self.lost_packets, self.restarts = 0, 0, len(packets.runs) - 1
+        for number, run in enumerate(packets.runs):
+            offset = run.start - number * RUN_BYTES
+            origin = run.start - offset + first_whole_frame(offset, frame_bytes)
+            if origin >= run.stop:
                 continue
-            if stretch.start > self.size:
-                self.holes.append(range(self.size, stretch.start))
-                self.lost_packets += max(number - expected, 1)
-            self._stretches.append(stretch)
-            self.size, expected = stretch.stop, number + stretch.packets
+            if origin > run.start - offset:
+                self.warnings.append(
+                    f"{self.name} joins the card's stream at byte {offset:,}; "
+                    "it is read from the next whole frame"
+                )
+            start = self.size + -self.size % frame_bytes
+            shift = origin - start
+            if (first := max(run.start, origin) - shift) > self.size:
+                self.holes.append(range(self.size, first))
+                self.lost_packets += -((start - first) // MAX_PAYLOAD_BYTES)
+            for hole, missing in packets.holes:
+                if origin < hole.stop < run.stop:
+                    self.holes.append(range(max(hole.start, origin) - shift, hole.stop - shift))
+                    self.lost_packets += missing
+            self.size = run.stop - shift
+            self._shifts.append((range(start, self.size), shift))
 
     def read(self, start: int, count: int) -> np.ndarray:
         """As `FileStream.read`."""
-        data = np.zeros(max(min(count, self.size - start), 0), np.uint8)
-        gather(self._files, self._stretches, start, data)
+        stop = max(min(start + count, self.size), start)
+        data = np.zeros(stop - start, np.uint8)
+        for run, shift in self._shifts:
+            if (low := max(start, run.start)) < (high := min(stop, run.stop)):
+                self._packets.gather(low + shift, data[low - start : high - start])
         return data
 
 
-def gather(files: FileStream, stretches: Sequence[Stretch], start: int, into: np.ndarray) -> None:
-    """Fill in the bytes of the stream from `start` on, where the stretches have them."""
-    stop = start + len(into)
-    index = bisect_right(stretches, start, key=lambda stretch: stretch.stop)
-    while index < len(stretches) and (stretch := stretches[index]).start < stop:
-        low, high = max(start, stretch.start), min(stop, stretch.stop)
-        first, skipped = divmod(low - stretch.start, stretch.length)
-        packets, step = -((low - skipped - high) // stretch.length), stretch.step
-        stored = files.read(stretch.at + first * step, (packets - 1) * step + stretch.length)
-        payload = np.ndarray((packets, stretch.length), np.uint8, stored, strides=(step, 1)).ravel()
-        into[low - start : high - start] = payload[skipped : skipped + high - low]
-        index += 1
+def stored_packets(files: FileStream) -> PacketIndex:
+    """Of files in which TI's recorder kept a header before each packet. They hold one run."""
+    stretches, holes, size, expected = [], [], 0, 1
+    for stretch, number in sorted(_scan(files)):
+        if stretch.stop <= size:  # it came twice
+            continue
+        if stretch.start > size:
+            holes.append((range(size, stretch.start), max(number - expected, 1)))
+        stretches.append(stretch)
+        size, expected = stretch.stop, number + stretch.packets
+    return PacketIndex(files, stretches, [range(size)], holes, [])
 
 
 def has_packet_headers(head: bytes) -> bool:

@@ -22,10 +22,10 @@ from mimobeam.settings.validation import validated
 log = logging.getLogger("mimobeam")
 
 
-def completed(capture: Capture, folder: Path, samples: ArrayLike | None, cubes: bool) -> Capture:
+def resolve(capture: Capture, folder: Path, samples: ArrayLike | None, cubes: bool) -> Capture:
     """With absolute paths, and all that is needed to read it without the configuration.
 
-    Frames matter only to `cubes`, so a run of one gate is spared the keys for them.
+    The keys for frames are added only with `cubes`, that is, if the run carries every gate.
     """
     paths = find_files(capture.file, folder)
     kind = capture.format or _format(paths[0], capture)
@@ -58,14 +58,13 @@ def completed(capture: Capture, folder: Path, samples: ArrayLike | None, cubes: 
         )
     if capture.lanes:
         log.warning("capture.lanes is not used: only a DCA1000's raw words have lanes")
-    capture = validated(Capture, written, "capture.")
     if config:
-        written |= _array_keys(capture, config, samples, cubes)
+        written |= _array_keys(validated(Capture, written, "capture."), config, samples, cubes)
     return validated(Capture, written, "capture.")
 
 
 def _format(path: Path, capture: Capture) -> str:
-    """Raw words have no signature, so the keys that only they need speak for them."""
+    """Raw words have no signature, so an unknown file with `config` or `lanes` is taken as raw."""
     if (capture.config or capture.lanes) and file_kind(path) is None:
         return "dca1000"
     return format_of(path)
@@ -122,7 +121,7 @@ def _raw(written: Table, config: Table) -> Capture:
 
 
 def _array_keys(capture: Capture, config: Table, samples: ArrayLike | None, cubes: bool) -> Table:
-    """Whatever wrote the array has dealt with the words, but a configuration may tell its axes."""
+    """An array's words are decoded already, but a configuration may tell its axes and order."""
     if "tx_codes" in config and not capture.tx_codes:
         codes, plain = config["tx_codes"], np.eye(len(config["tx_order"]), dtype=int).tolist()
         raise InputError(
@@ -149,9 +148,8 @@ def _array_keys(capture: Capture, config: Table, samples: ArrayLike | None, cube
         numbers = config[key]
         if getattr(capture, key) or not stored.get(side) == len(numbers) > 1:
             continue
-        if (
-            capture.axes and numbers != sorted(numbers) and not capture.tx_codes
-        ):  # whatever wrote it may have sorted them
+        # The program that wrote the array may have sorted them.
+        if capture.axes and numbers != sorted(numbers) and not capture.tx_codes:
             log.warning(
                 "%s sends in the order %s, and the array is taken to be sorted. Say which it is: "
                 "capture.tx_order = %s or capture.tx_order = %s",

@@ -36,7 +36,7 @@ def written_radar(table: Table) -> Table:
 
 
 def radar_table(capture: Capture, front_end: FrontEnd, frames: list[int], written: Table) -> Table:
-    """What the user wrote wins, unless the data contradicts it.
+    """The implied keys, under those that the user wrote. Too many gates are refused.
 
     Args:
         capture: Resolved.

@@ -9,17 +9,17 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from beamformer import InputError, MimoArray
-from beamformer.types import Tensor
 from dsp.beams.settings import DspSettings
 from dsp.frontend.stage import PulseLayout
 from mimobeam.capture.antennas import Side, antennas
 from mimobeam.capture.calibration.factors import read_factors
 from mimobeam.capture.checks.chirp_check import chirp_warnings, overruled
 from mimobeam.capture.files.kinds import file_kind
-from mimobeam.capture.front_end import front_end_of, live_layout
-from mimobeam.capture.live.udp import udp_address
+from mimobeam.capture.front_end import front_end_of
+from mimobeam.capture.live.dca1000 import udp_address
+from mimobeam.capture.raw.layout import RawLayout
 from mimobeam.capture.reader import CaptureReader, open_segments
-from mimobeam.capture.scenario.capture_table import completed
+from mimobeam.capture.scenario.capture_table import resolve
 from mimobeam.capture.scenario.radar_table import radar_table, wants_radar, written_radar
 from mimobeam.settings.boards import board
 from mimobeam.settings.capture import Capture
@@ -42,7 +42,7 @@ def capture_table(file: Path | str, config: Path | str | None, board: str | None
 
 
 def scenario_or_capture(path: Path, overrides: Mapping[str, Any]) -> Path | Table:
-    """A file of samples stands for the scenario that holds it alone; anything else is one."""
+    """For a file of samples, a scenario that holds only it. Any other path is left as it is."""
     kind = file_kind(path) if path.is_file() else None
     of_a_board = {"capture.config", "capture.board"} & set(overrides) and path.suffix != ".toml"
     if kind == "toml" or not (kind or of_a_board):
@@ -70,7 +70,7 @@ def with_capture_resolved(table: Table, folder: Path, samples: ArrayLike | None 
         return _gnuradio(table, given, factors, folder)
 
     written, own_chirp = written_radar(table), capture.chirp
-    capture = completed(capture, folder, samples, cubes)
+    capture = resolve(capture, folder, samples, cubes)
     capture = capture.model_copy(update=_changes(capture, table, written))
     if capture.format == "sigmf":
         from mimobeam.capture.arrays.sigmf_files import sigmf_settings
@@ -90,8 +90,8 @@ def with_capture_resolved(table: Table, folder: Path, samples: ArrayLike | None 
         log.warning("capture.range_window is not used: the capture is range-gated already")
     front_end = front_end_of(capture, array, pulse)
     stated = written | _written_prf(table)
-    first_pulse = partial(_first_pulse, capture, array, samples)
-    doubts = chirp_warnings(capture, front_end, frames[0] if cubes else None, stated, first_pulse)
+    reader = partial(CaptureReader, capture, array, samples)
+    doubts = chirp_warnings(capture, front_end, frames[0] if cubes else None, stated, reader)
     for warning in doubts or overruled(own_chirp, front_end, frames[0], stated):
         log.warning("%s", warning)
     if capture.chirp.period_us:
@@ -119,10 +119,6 @@ def _written_prf(table: Table) -> Table:
     """A value that is not sound is refused later, with the rest of the scenario."""
     prf_hz = table.get("prf_hz")
     return {"prf_hz": prf_hz} if isinstance(prf_hz, int | float) and 0 < prf_hz <= 1e9 else {}
-
-
-def _first_pulse(capture: Capture, array: MimoArray, samples: ArrayLike | None) -> Tensor:
-    return CaptureReader(capture, array, samples).head(1)
 
 
 def _with_window(table: Table, frame: int, length: int) -> Table:
@@ -182,7 +178,7 @@ def _extent(
     """What a pulse holds, how many make a frame in each file, and how many there are in all."""
     if capture.endless:
         udp_address(capture.address or "")
-        layout = live_layout(capture)
+        layout = RawLayout(capture)
         return layout.pulse, [layout.loops], MAX_PULSES
     if array is None and capture.board is None:
         raise InputError("array is missing; give [array], or name capture.board")

@@ -9,7 +9,8 @@ import pytest
 
 from beamformer import InputError
 from mimobeam.capture import segment
-from mimobeam.capture.front_end import front_end_of, live_layout
+from mimobeam.capture.front_end import front_end_of
+from mimobeam.capture.raw.layout import RawLayout
 from tests.mimobeam.capture import layouts
 from tests.mimobeam.capture.layouts import BIN_M, assert_same, compressed, cube_of, resolved, stream
 
@@ -129,7 +130,7 @@ def test_one_of_the_stored_gates():
 
 def test_a_live_frame_is_decoded_as_the_file_is(raw):
     live = resolved({"format": "dca1000", "address": "127.0.0.1:4098", "config": raw["config"]})
-    layout = live_layout(live.capture)
+    layout = RawLayout(live.capture)
     front_end = front_end_of(live.capture, live.array, layout.pulse)
     assert live.capture.live
     assert live.length is None

@@ -11,7 +11,7 @@ import pytest
 
 import mimobeam
 from beamformer import InputError
-from mimobeam.capture.live.udp import udp_address
+from mimobeam.capture.live.dca1000 import udp_address
 from tests.mimobeam.capture import layouts
 from tests.mimobeam.capture.card import datagrams, poor_network, touched
 from tests.support import scenario_file, until

@@ -80,17 +80,12 @@ class Commands:
         if missing := [command for command in commands if command not in self]:
             raise InputError(f"there is no {missing[0]} line")
 
-    def refuse_if_on(self, command: str, what: str) -> None:
-        """Refuse a command whose first value switches it on."""
-        if any(values[0] for values in self.every(command, 1, 1)[-1:]):
-            raise InputError(f"{command} {what}, which cannot be read")
-
     def ignore(self, *commands: str) -> None:
         """These have no effect in the mode that the file sets."""
         self._used.update(map(str.lower, commands))
 
     def finish(self) -> None:
-        """Refuse or report what is neither used nor harmless. Prose is no command."""
+        """Refuse or report what is neither used nor harmless. Lines of prose are passed over."""
         unknown = {
             words[0]: f"line {line_number}: "
             for name, lines in self._lines.items()

@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from beamformer import InputError
 from mimobeam.capture.config.numerals import mask_of, whole
@@ -13,7 +13,7 @@ log = logging.getLogger("mimobeam")
 
 PHASE_STEP_DEG = 5.625  # of a transmitter's phase shifter
 
-# A setting that we do not know is refused if its name speaks of the front end or of the stream.
+# A setting that we do not know is refused if its name refers to the chirps or to the raw stream.
 _OF_THE_DATA = re.compile(
     "chirp|adc|lvds|lane|phase|bpm|ddm|mimo|dither|frame|profile|burst|sampl|loopback|cont[ms]",
     re.I,
@@ -48,7 +48,7 @@ class Chirps(NamedTuple):
 
 
 class Phases(NamedTuple):
-    """What each transmitter is turned by, in a range of the chirp table."""
+    """Each transmitter's phase shift, in a range of the chirp table."""
 
     first: float
     last: float
@@ -66,6 +66,9 @@ class Subframe(NamedTuple):
     burst_ms: float = 0
     burst_offset: float = 0  # by which each burst moves on in the table
     profile: float | None = None  # forced on all its chirps
+
+
+_Row = TypeVar("_Row", Chirps, Phases)
 
 
 @dataclass
@@ -102,6 +105,11 @@ class Device:
             self.unreadable.append(f"{setting} must be lane format 0, MSB first, with no CRC")
 
 
+def by_chirp(rows: Sequence[_Row], chirps: range) -> dict[int, _Row]:
+    """The row that holds for each of these chirps. A later row replaces an earlier one."""
+    return {n: row for row in rows for n in chirps if row.first <= n <= row.last}
+
+
 def plain_frame(first: float, last: float, loops: float, period_ms: float) -> list[Subframe]:
     """A frame that has no subframes."""
     return [Subframe(first, last - first + 1, loops, period_ms)]
@@ -110,16 +118,9 @@ def plain_frame(first: float, last: float, loops: float, period_ms: float) -> li
 def advanced_subframe(values: Sequence[float], forced: bool) -> Subframe:
     """From the nine settings of `rlSubFrameCfg_t`, in their order."""
     profile, first, chirps, loops, burst_ms, offset, bursts, burst_loops, period_ms = values
-    return Subframe(
-        first,
-        chirps,
-        loops,
-        period_ms,
-        bursts * burst_loops,
-        burst_ms,
-        offset * (bursts > 1),
-        profile if forced else None,
-    )
+    every_burst, offset = bursts * burst_loops, offset * (bursts > 1)
+    subframe = Subframe(first, chirps, loops, period_ms, every_burst, burst_ms, offset)
+    return subframe._replace(profile=profile) if forced else subframe
 
 
 def studio_chirps(values: Sequence[float], switches: Sequence[float]) -> Chirps:

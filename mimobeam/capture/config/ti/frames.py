@@ -9,7 +9,7 @@ import numpy as np
 
 from beamformer import InputError
 from mimobeam.capture.config.numerals import bits_of, whole
-from mimobeam.capture.config.ti.device import Chirps, Device, Phases, Profile, Subframe
+from mimobeam.capture.config.ti.device import Device, Profile, Subframe, by_chirp
 from mimobeam.capture.config.ti.transmitters import transmitter_keys
 from mimobeam.capture.raw.headers import usual_header_bytes
 from mimobeam.capture.raw.layout import chirp_bytes
@@ -101,18 +101,16 @@ def _loop(device: Device, number: int, lanes: int, receivers: int) -> list[_Chir
     subframe = device.subframes[number]
     first = whole("a frame's first chirp", subframe.first, MAX_PULSE_CHIRPS - 1)
     count = whole("the number of chirps in a loop", subframe.chirps, MAX_PULSE_CHIRPS - first)
-    if not (
-        count and whole("loops", subframe.loops, 65_535) * whole("bursts", subframe.bursts, 2**20)
-    ):
+    loops = whole("loops", subframe.loops, 65_535)
+    if not (count and loops * whole("bursts", subframe.bursts, 2**20)):
         raise InputError("a frame with no chirps, loops or bursts is not possible")
     if subframe.bursts > 1 and subframe.burst_offset:
         raise InputError("bursts that move on in the table (chirpStartIdxOffset) cannot be read")
-    table: dict[int, Chirps] = {}
-    for row in device.chirps:
-        table |= dict.fromkeys(_covered(row.first, row.last, first, count), row)
-    signs, shifts = (_phases(rows, first, count) for rows in (device.signs, device.shifts))
+    indices = range(first, first + count)
+    table = by_chirp(device.chirps, indices)
+    shifts = by_chirp(device.signs, indices), by_chirp(device.shifts, indices)
     loop = []
-    for index in range(first, first + count):
+    for index in indices:
         if (chirp := table.get(index)) is None:
             raise InputError(f"the frame uses chirp {index}, which is not defined")
         profile_id = chirp.profile if subframe.profile is None else subframe.profile
@@ -124,7 +122,7 @@ def _loop(device: Device, number: int, lanes: int, receivers: int) -> list[_Chir
             idle_us=base.idle_us + chirp.idle_us,
             adc_start_us=base.adc_start_us + chirp.adc_start_us,
         )
-        turns = base.phases_deg, signs.get(index, ()), shifts.get(index, ())
+        turns = base.phases_deg, *(rows[index].degrees for rows in shifts if index in rows)
         phases = tuple(
             (tx, sum(each[tx] for each in turns if tx < len(each)) % 360)
             for tx in bits_of(whole("a transmitter mask", chirp.tx_mask, 2**16 - 1))
@@ -134,14 +132,6 @@ def _loop(device: Device, number: int, lanes: int, receivers: int) -> list[_Chir
         header = usual_header_bytes(size) * (number in device.headers)
         loop.append(_Chirp(profile_id, profile, phases, size + header))
     return loop
-
-
-def _covered(low: float, high: float, first: int, count: int) -> range:
-    return range(max(math.ceil(low), first), min(math.floor(high) + 1, first + count))
-
-
-def _phases(rows: list[Phases], first: int, count: int) -> dict[int, tuple[float, ...]]:
-    return {n: row.degrees for row in rows for n in _covered(row.first, row.last, first, count)}
 
 
 def _chosen_subframe(loops: list[list[_Chirp]], profile: int | None, subframe: int | None) -> int:
@@ -206,11 +196,8 @@ def _cycle(loop: list[_Chirp], kept: list[int]) -> list[_Slot]:
 
 def _pulses(timing: Subframe, repeats: int, pulse_us: float) -> tuple[int, float, int]:
     """The pulses in a frame, their interval, and how many such frames the device's one makes."""
-    pulses, bursts, burst_us = (
-        int(timing.loops) * repeats,
-        int(timing.bursts),
-        1e3 * timing.burst_ms,
-    )
+    pulses, bursts = int(timing.loops) * repeats, int(timing.bursts)
+    burst_us = 1e3 * timing.burst_ms
     if bursts == 1 or math.isclose(burst_us, pulses * pulse_us, rel_tol=1e-6):
         return pulses * bursts, pulse_us, 1
     if pulses == 1:

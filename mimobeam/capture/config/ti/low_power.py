@@ -13,10 +13,8 @@ _WIDE_RX, _WIDE_TX = (0x01, 0x08, 0x10, 0x80), (0x03, 0x0C, 0x30, 0xC0)
 
 def low_power_device(commands: Commands) -> Device:
     """The radar that these commands set up. Its ADC is real, and its chirps come in bursts."""
-    commands.refuse_if_on("adcDataSource", "takes the samples from a file on the device")
-    rx_mask, tx_mask = (
-        numerals.whole("a mask", m, 255) for m in commands.last("channelCfg", 2)[:2]
-    )
+    enabled = commands.last("channelCfg", 2)[:2]
+    rx_mask, tx_mask = (numerals.whole("a mask", mask, 255) for mask in enabled)
     decimation, _, _, samples, pattern, ramp_us = commands.last("chirpComnCfg", 6)[:6]
     idle_us, skipped, _, slope, start_ghz = commands.last("chirpTimingCfg", 5)[:5]
     in_burst, summed, burst_us, bursts, period_ms, frames = commands.last("frameCfg", 6)[:6]

@@ -36,10 +36,10 @@ class Call(NamedTuple):
     name: str
     arguments: list[Any]
     line: int
-    certain: bool  # False if it depends on something unknown whether it is made
+    certain: bool  # False if it is made only under a condition that is unknown
 
 
-class _Outside(NamedTuple):
+class _Undefined(NamedTuple):
     """A name that the script has not defined, such as `ar1.StartFrame`."""
 
     name: str
@@ -66,20 +66,20 @@ def studio_calls(text: str, known: Mapping[str, Any]) -> list[Call]:
         text: The script.
         known: Values for variables that the script would work out from the device.
     """
-    folder = _Folder(known)
+    evaluator = _Evaluator(known)
     try:
         with suppress(_Return, _Break):
-            folder.block(parse_lua(text), ChainMap({}))
+            evaluator.block(parse_lua(text), ChainMap({}))
     except RecursionError:
         raise InputError("the script's functions or expressions are nested too deeply") from None
-    return folder.calls
+    return evaluator.calls
 
 
-class _Folder:
+class _Evaluator:
     def __init__(self, known: Mapping[str, Any]) -> None:
         self.calls: list[Call] = []
         self._known, self._steps = known, 0
-        self._doubts = 0  # how many unknown conditions the present statement depends on
+        self._conditions = 0  # how many unknown conditions the present statement depends on
 
     def block(self, statements: list[Node], scope: Scope) -> None:
         self._step()
@@ -93,14 +93,14 @@ class _Folder:
             raise InputError(f"working out the script's settings takes over {_MAX_STEPS} steps")
 
     @contextmanager
-    def _in_doubt(self) -> Iterator[None]:
-        """A way out that may not be taken is a script's answer to a failure, so it is not."""
-        self._doubts += 1
+    def _uncertain(self) -> Iterator[None]:
+        """Code that may not run. A return or break in it handles a failure, and is ignored."""
+        self._conditions += 1
         try:
             with suppress(_Return, _Break):
                 yield
         finally:
-            self._doubts -= 1
+            self._conditions -= 1
 
     def _statement(self, node: Node, scope: Scope) -> None:
         match node:
@@ -132,14 +132,14 @@ class _Folder:
         if isinstance(holder, dict) and not isinstance(key, float | str):
             holder.update(dict.fromkeys(holder, UNKNOWN))
         elif isinstance(holder, dict):
-            agreed = not self._doubts or (_plain(value) and holder.get(key) == value)
+            agreed = not self._conditions or (_plain(value) and holder.get(key) == value)
             holder[key] = value if agreed else UNKNOWN
 
     def _branches(self, branches: list[tuple[Node, list[Node]]], scope: Scope) -> None:
         for place, (test, body) in enumerate(branches):
             if (truth := _truth(self._value(test, scope))) is None:
                 for branch in ([(("constant", True), body)], branches[place + 1 :]):
-                    with self._in_doubt():
+                    with self._uncertain():
                         self._branches(branch, scope)
                 return
             if truth:
@@ -153,7 +153,7 @@ class _Folder:
             node = "while", ("unary", "not", node[2])
         for number, values in enumerate(self._passes(node, scope)):
             if values is None or number == _MAX_PASSES:
-                with self._in_doubt():
+                with self._uncertain():
                     self.block(body, scope.new_child(dict.fromkeys(names, UNKNOWN)))
                 return
             self.block(body, scope.new_child(dict(zip(names, values, strict=False))))
@@ -184,7 +184,7 @@ class _Folder:
             case "constant", value:
                 return value
             case "name", name:
-                value = scope.get(name, _Outside(name))
+                value = scope.get(name, _Undefined(name))
                 return self._known.get(name, value) if _truth(value) is None else value
             case "index", holder, key:
                 return _item(self._value(holder, scope), self._value(key, scope))
@@ -202,7 +202,7 @@ class _Folder:
             case "binary", "and" | "or" as sign, left, right:
                 first = self._value(left, scope)
                 if (truth := _truth(first)) is None:
-                    with self._in_doubt():
+                    with self._uncertain():
                         self._value(right, scope)
                     return UNKNOWN
                 return first if truth == (sign == "or") else self._value(right, scope)
@@ -221,9 +221,9 @@ class _Folder:
             except _Return as done:
                 return done.args[0]
             return None
-        name = function.name if isinstance(function, _Outside) else ""
+        name = function.name if isinstance(function, _Undefined) else ""
         if name.startswith("ar1."):
-            self.calls.append(Call(name[4:], arguments, line, not self._doubts))
+            self.calls.append(Call(name[4:], arguments, line, not self._conditions))
             return UNKNOWN if "Read" in name or "Get" in name else 0.0  # which means success
         if name in ("ipairs", "pairs") and arguments and isinstance(table := arguments[0], dict):
             keys = takewhile(table.__contains__, count(1.0)) if name == "ipairs" else table
@@ -236,14 +236,14 @@ def _plain(value: Any) -> bool:
 
 
 def _truth(value: Any) -> bool | None:
-    if value is UNKNOWN or isinstance(value, _Outside):
+    if value is UNKNOWN or isinstance(value, _Undefined):
         return None
     return value is not None and value is not False
 
 
 def _item(holder: Any, key: Any) -> Any:
-    if isinstance(holder, _Outside) and isinstance(key, str):
-        return _Outside(f"{holder.name}.{key}"[:200])
+    if isinstance(holder, _Undefined) and isinstance(key, str):
+        return _Undefined(f"{holder.name}.{key}"[:200])
     return holder.get(key) if isinstance(holder, dict) and _plain(key) else UNKNOWN
 
 

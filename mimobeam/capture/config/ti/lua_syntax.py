@@ -85,6 +85,15 @@ class _Parser:
     def _names(self) -> list[str]:
         return self._list(lambda: "..." if self._accept("...") else self._expect("name"))
 
+    def _field(self, holder: Node) -> Node:
+        return "index", holder, ("constant", self._expect("name"))
+
+    def _up_to(self, closer: str) -> Node:
+        """An expression, and the word or sign that must follow it."""
+        node = self._expression()
+        self._expect(closer)
+        return node
+
     def _deeper(self, by: int = 1) -> None:
         self._depth += by
         if self._depth > MAX_DEPTH:
@@ -108,9 +117,7 @@ class _Parser:
             case "if":
                 return self._branches()
             case "while":
-                test = self._expression()
-                self._expect("do")
-                return "while", test, self.block("end")
+                return "while", self._up_to("do"), self.block("end")
             case "repeat":
                 return "repeat", self.block("until"), self._expression()
             case "for":
@@ -126,19 +133,13 @@ class _Parser:
                 target: Node = "name", self._expect("name")
                 method = False
                 while sign := self._accept(".", ":"):
-                    target, method = (
-                        ("index", target, ("constant", self._expect("name"))),
-                        sign.kind == ":",
-                    )
+                    target, method = self._field(target), sign.kind == ":"
                 return "assign", [target], [self._function(["self"] * method)]
             case "local" if self._accept("function"):
                 return "local", [self._expect("name")], [self._function([])]
             case "local":
-                return (
-                    "local",
-                    self._names(),
-                    self._list(self._expression) if self._accept("=") else [],
-                )
+                names = self._names()
+                return "local", names, self._list(self._expression) if self._accept("=") else []
             case "return":
                 bare = self._next.kind in (*_CLOSERS, ";")
                 return "return", [] if bare else self._list(self._expression)
@@ -153,9 +154,7 @@ class _Parser:
     def _branches(self) -> Node:
         branches: list[tuple[Node, list[Node]]] = []
         while not branches or self._accept("elseif"):
-            test = self._expression()
-            self._expect("then")
-            branches.append((test, self.block()))
+            branches.append((self._up_to("then"), self.block()))
         if self._accept("else"):
             branches.append((("constant", True), self.block()))
         self._expect("end")
@@ -197,8 +196,7 @@ class _Parser:
         while not self._accept("}"):
             key: Node | None = None
             if self._accept("["):
-                key = self._expression()
-                self._expect("]")
+                key = self._up_to("]")
             elif self._next.kind == "name" and self._tokens[self._at + 1].kind == "=":
                 key = "constant", self._expect("name")
             if key:
@@ -209,21 +207,15 @@ class _Parser:
         return "table", fields
 
     def _suffixed(self) -> Node:
-        if self._accept("("):
-            node = self._expression()
-            self._expect(")")
-        else:
-            node = "name", self._expect("name")
+        node = self._up_to(")") if self._accept("(") else ("name", self._expect("name"))
         while self._next.kind in (".", ":", "[", "(", "{", "text"):
             line = self._next.line
             if self._accept("."):
-                node = "index", node, ("constant", self._expect("name"))
+                node = self._field(node)
             elif self._accept("["):
-                node = "index", node, self._expression()
-                self._expect("]")
+                node = "index", node, self._up_to("]")
             elif self._accept(":"):
-                method = "index", node, ("constant", self._expect("name"))
-                node = "call", method, [node, *self._arguments()], line
+                node = "call", self._field(node), [node, *self._arguments()], line
             else:
                 node = "call", node, self._arguments(), line
         return node

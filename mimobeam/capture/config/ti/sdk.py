@@ -16,7 +16,6 @@ def sdk_device(commands: Commands) -> Device:
         raise InputError(
             "ddmPhaseShiftAntOrder sets up Doppler-division MIMO, which cannot be read"
         )
-    commands.refuse_if_on("adcDataSource", "takes the samples from a file on the device")
     rx_mask = commands.last("channelCfg", 2)[0]
     commands.require("profileCfg", "chirpCfg")
     subframes, frames = _frames(commands)
@@ -40,13 +39,9 @@ def sdk_device(commands: Commands) -> Device:
 
 
 def _profile(values: list[float]) -> Profile:
-    start_ghz, idle_us, adc_start_us, ramp_us, backoff, shifter, slope, _, samples, rate = values[
-        1:11
-    ]
+    backoff, shifter, slope, _, samples, rate = values[5:11]
     phases_deg, gains = ti.packed_phases(shifter), (backoff, *values[11:])
-    return Profile(
-        start_ghz, idle_us, adc_start_us, ramp_us, slope, samples, rate, phases_deg, gains
-    )
+    return Profile._make([*values[1:5], slope, samples, rate, phases_deg, gains])
 
 
 def _frames(commands: Commands) -> tuple[list[Subframe], float]:

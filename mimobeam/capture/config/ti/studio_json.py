@@ -15,7 +15,7 @@ _PROFILE = (
     "startFreqConst_GHz idleTimeConst_usec adcStartTimeConst_usec rampEndTime_usec "
     "freqSlopeConst_MHz_usec numAdcSamples digOutSampleRate"
 )
-_GAINS = "txOutPowerBackoffCode rxGain_dB hpfCornerFreq1 hpfCornerFreq2"
+_SHIFTER_AND_GAINS = "txPhaseShifter txOutPowerBackoffCode rxGain_dB hpfCornerFreq1 hpfCornerFreq2"
 _VARIATIONS = "startFreqVar_MHz freqSlopeVar_KHz_usec idleTimeVar_usec adcStartTimeVar_usec"
 _SUBFRAME = (
     "forceProfileIdx chirpStartIdx numOfChirps numLoops burstPeriodicity_msec "
@@ -80,12 +80,8 @@ def _device(entry: Any) -> Device:
 
 
 def _profile(table: Any) -> Profile:
-    start_ghz, idle_us, adc_start_us, ramp_us, slope, samples, rate = _numbers(table, _PROFILE)
-    phases_deg = ti.packed_phases(_numbers(table, "txPhaseShifter", 0)[0])
-    gains = tuple(_numbers(table, _GAINS, 0))
-    return Profile(
-        start_ghz, idle_us, adc_start_us, ramp_us, slope, samples, rate, phases_deg, gains
-    )
+    sweep, (shifter, *gains) = _numbers(table, _PROFILE), _numbers(table, _SHIFTER_AND_GAINS, 0)
+    return Profile._make([*sweep, ti.packed_phases(shifter), tuple(gains)])
 
 
 def _frames(radio: Any) -> tuple[list[Subframe], float]:
@@ -130,13 +126,9 @@ def _cascade(devices: list[Device]) -> Device:
         raise InputError("a cascade that shifts its transmitters' phases cannot be read")
     chirps: dict[int, Chirps] = {}
     for place, device in enumerate(devices):
-        own: dict[int, Chirps] = {}
-        for row in device.chirps:
-            first, last = (
-                numerals.whole("a chirp's index", n, MAX_PULSE_CHIRPS - 1) for n in row[:2]
-            )
-            own |= dict.fromkeys(range(first, last + 1), row)
-        for index, row in own.items():
+        for index in (index for row in device.chirps for index in row[:2]):
+            numerals.whole("a chirp's index", index, MAX_PULSE_CHIRPS - 1)
+        for index, row in ti.by_chirp(device.chirps, range(MAX_PULSE_CHIRPS)).items():
             known = chirps.get(index, row._replace(first=index, last=index, tx_mask=0))
             mask = known.tx_mask + (numerals.whole("txEnable", row.tx_mask, 7) << 3 * place)
             chirps[index] = known._replace(tx_mask=mask)

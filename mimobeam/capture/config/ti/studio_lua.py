@@ -44,7 +44,7 @@ def lua_device(text: str, board: str | None) -> Device:
     ti.report_unknown({f"ar1.{c.name}": f"line {c.line}: " for c in others}, "put -- before it")
 
     def every(name: str) -> list[list[float]]:
-        return _settled([call for call in calls if call.name == name])
+        return _arguments([call for call in calls if call.name == name])
 
     def last(name: str) -> list[float]:
         if not (found := every(name)):
@@ -89,17 +89,17 @@ def _before_the_capture(calls: list[Call]) -> list[Call]:
     return calls[: starts[0]]
 
 
-def _settled(calls: list[Call]) -> list[list[float]]:
-    """The arguments of calls to one function. One that may not be made must agree with the rest."""
+def _arguments(calls: list[Call]) -> list[list[float]]:
+    """The arguments of calls to one function. An uncertain call must agree with the one before."""
     found = []
-    rivals: dict[tuple[float, ...], list[list[float]]] = defaultdict(list)
+    earlier: dict[tuple[float, ...], list[list[float]]] = defaultdict(list)
     for call in calls:
         counts, identifying = _USED[call.name]
         where = f"line {call.line}: ar1.{call.name}"
         if len(call.arguments) not in counts:
             raise InputError(f"{where} has {len(call.arguments)} arguments, not {counts[0]}")
         values = [_number(where, call.name, *pair) for pair in enumerate(call.arguments, start=1)]
-        same = rivals[tuple(values[:identifying])]
+        same = earlier[tuple(values[:identifying])]
         if not call.certain and same and same[-1] != values:
             raise InputError(
                 f"{where} depends on a condition that only running the script would settle. "
@@ -122,10 +122,9 @@ def _number(where: str, name: str, place: int, value: object) -> float:
 
 
 def _profile(values: list[float]) -> Profile:
-    start_ghz, idle_us, adc_start_us, ramp_us = values[1:5]
     slope, _, samples, rate = values[11:15]
     phases, gains = tuple(values[8:11]), (*values[5:8], *values[15:])
-    return Profile(start_ghz, idle_us, adc_start_us, ramp_us, slope, samples, rate, phases, gains)
+    return Profile._make([*values[1:5], slope, samples, rate, phases, gains])
 
 
 def _frames(values: list[float]) -> tuple[list[Subframe], float]:

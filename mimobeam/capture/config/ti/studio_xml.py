@@ -33,7 +33,7 @@ def xml_device(text: str, tx_order: Sequence[int] | None) -> Device:
         words = {key: params.get(key.lower(), str(default)) for key in keys.split()}
         return [numerals.number(key, word.replace(",", ".")) for key, word in words.items()]
 
-    start_ghz, idle_us, adc_start_us, ramp_us, slope, samples, rate = numbers("profile", _PROFILE)
+    sweep = numbers("profile", _PROFILE)
     phases = tuple(numbers("profile", "tx1PhaseShifter tx2PhaseShifter tx3PhaseShifter", 0))
     first, last, loops, frames = numbers(
         "frame", "fchirpStartIdx fchirpEndIdx loopCount frameCount"
@@ -49,9 +49,7 @@ def xml_device(text: str, tx_order: Sequence[int] | None) -> Device:
     bits, adc_format, iq_swap = numbers("adc", "bitsVal formatVal IQSwap")
     device = Device(
         rx_mask=numerals.mask_of(numbers("channel", "rx0En rx1En rx2En rx3En")),
-        profiles={
-            0: Profile(start_ghz, idle_us, adc_start_us, ramp_us, slope, samples, rate, phases)
-        },
+        profiles={0: Profile._make([*sweep, phases, ()])},
         chirps=_chirps(shown, first, last, tx_order),
         subframes=ti.plain_frame(first, last, loops, numbers("frame", "periodicity", 0)[0]),
         frames=frames,
