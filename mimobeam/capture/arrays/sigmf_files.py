@@ -21,6 +21,7 @@ import numpy as np
 from beamformer import InputError
 from mimobeam.capture.arrays import variable
 from mimobeam.capture.arrays.variable import Variable, zip_member
+from mimobeam.capture.raw.streams import read_head
 from mimobeam.settings.capture import SIGMF_ARRAY_KEY
 from mimobeam.settings.text import Table
 
@@ -72,8 +73,7 @@ def sigmf_settings(paths: list[Path], name: str | None = None) -> Table:
 
 
 def _recordings(path: Path) -> dict[str, _Recording]:
-    with path.open("rb") as file:
-        is_metadata = file.read(256).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
+    is_metadata = read_head(path, 256).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
     if path.suffix.lower() in (META, DATA) or is_metadata:
         meta = path.with_suffix(META) if path.suffix.lower() == DATA else path
         metadata = _metadata(_on_disk(meta))
@@ -110,8 +110,7 @@ def _archived(path: Path) -> dict[str, _Member]:
             assert file is not None
             yield file
 
-    with path.open("rb") as file:
-        head = file.read(512)
+    head = read_head(path)
     if head.startswith(b"PK"):
         with zipfile.ZipFile(path) as zipped:
             sizes = {item.filename: item.file_size for item in zipped.infolist()}

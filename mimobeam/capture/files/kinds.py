@@ -13,7 +13,7 @@ from beamformer import InputError
 from mimobeam.capture.files.foreign import HEAD_BYTES, foreign_content, is_text
 from mimobeam.capture.raw.headers import header_offsets
 from mimobeam.capture.raw.pcap import is_packet_capture
-from mimobeam.capture.raw.streams import has_packet_headers
+from mimobeam.capture.raw.streams import has_packet_headers, read_head
 from mimobeam.settings.capture import Format
 from mimobeam.settings.text import read_text
 
@@ -49,7 +49,6 @@ _NAMES: dict[Kind | None, str] = {
     "toml": "a scenario",
 }
 
-_PACKET_BYTES = 4096  # holds two of a card's
 _MOST_MEMBERS = 100_000  # of an archive, among which SigMF's files are looked for
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SIGNATURES: dict[bytes, Kind] = {b"\x93NUMPY": "npy", b"MATLAB ": "mat", b"\x89MCAP": "mcap"}
@@ -98,7 +97,7 @@ def format_of(path: Path) -> Format:
 def check_raw(paths: Sequence[Path]) -> None:
     """Refuse to take for a DCA1000's words, or its packets, a file that is something else."""
     for path in paths:
-        kind, head = _content_kind(path, None), _head(path)
+        kind, head = _content_kind(path, None), read_head(path)
         if kind in ("config", "mcap", "toml"):
             raise InputError(f"{path} holds no samples: it is {_NAMES[kind]}")
         if kind and kind != "dca1000":
@@ -111,7 +110,7 @@ def check_raw(paths: Sequence[Path]) -> None:
                 f"{path} is text, not a DCA1000's raw words. If it lists samples, save them as "
                 "a .npy, .mat or HDF5 file; if it is a scenario, end its name in .toml"
             )
-        if is_packet_capture(head) and not is_packet_capture(_head(paths[0])):
+        if is_packet_capture(head) and not is_packet_capture(read_head(paths[0])):
             raise InputError(f"{path} is a packet capture, but {paths[0]} is not")
 
 
@@ -121,7 +120,7 @@ def check_scenario(path: Path) -> None:
     if kind in ("config", "mcap"):
         raise InputError(f"{path} is not a scenario: it is {_NAMES[kind]}") from None
     if kind and kind != "toml":
-        what = "a packet capture" if is_packet_capture(_head(path)) else _NAMES[kind]
+        what = "a packet capture" if is_packet_capture(read_head(path)) else _NAMES[kind]
         raise InputError(
             f"{path} is not a scenario: it is {what}. Give it to `mimobeam detect` or `inspect`, "
             f"or write a scenario with capture.file = {json.dumps(path.name, ensure_ascii=False)}"
@@ -130,21 +129,16 @@ def check_scenario(path: Path) -> None:
 
 def is_hdf5(path: Path) -> bool:
     """MATLAB's version 7.3 is, after a header of its own."""
-    return _has_hdf5_signature(_head(path))
-
-
-def _head(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(HEAD_BYTES)
+    return _has_hdf5_signature(read_head(path, HEAD_BYTES))
 
 
 def _content_kind(path: Path, ending: Kind | None) -> Kind | None:
-    head = _head(path)
+    head = read_head(path, HEAD_BYTES)
     if kind := _binary_kind(path, head, ending):
         return kind
     if what := foreign_content(head):
         raise InputError(f"{path} cannot be read as a radar's samples or settings: it is {what}")
-    head = head[:_PACKET_BYTES]
+    head = read_head(path)  # a shorter one
     if has_packet_headers(head) or 0 in header_offsets(head):
         return "dca1000"
     return _text_kind(path, head, ending)

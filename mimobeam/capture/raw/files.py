@@ -13,13 +13,11 @@ from mimobeam.capture.raw import headers, streams
 from mimobeam.capture.raw.layout import RawLayout
 from mimobeam.capture.raw.pcap import is_packet_capture
 from mimobeam.capture.raw.pcap_stream import CapturedPackets
-from mimobeam.capture.raw.streams import FileStream, PacketIndex, PacketStream
+from mimobeam.capture.raw.streams import FileStream, PacketIndex, PacketStream, read_head
 from mimobeam.capture.segment import Segment, Span
 from mimobeam.settings.capture import Capture
 from mimobeam.settings.text import Table
 from mimobeam.support.formatting import counted
-
-_HEAD_BYTES = 4096  # holds two packets
 
 Stream = FileStream | PacketStream
 
@@ -78,7 +76,7 @@ def block_segment(capture: Capture, block: bytes) -> Segment:
 
 def packet_keys(capture: Capture) -> Table:
     """`packet_headers`, if the file's first bytes show them. A packet capture always has them."""
-    head = _head(Path(capture.file[0]))
+    head = read_head(Path(capture.file[0]))
     captured = is_packet_capture(head)
     if captured and capture.packet_headers is False:
         raise InputError(
@@ -91,7 +89,7 @@ def packet_keys(capture: Capture) -> Table:
 
 def describe_raw(path: Path) -> tuple[str, list[str]]:
     """What a file tells without its configuration, and any warnings."""
-    if is_packet_capture(_head(path)):
+    if is_packet_capture(read_head(path)):
         found = CapturedPackets([path])
         packets = counted(found.packets, "packet")
         return f"a packet capture, with {packets} of a DCA1000 {found.route}", found.warnings
@@ -106,7 +104,7 @@ def measured_header_bytes(capture: Capture) -> int | None:
     offsets = headers.header_offsets(head)
     if not offsets:
         return None
-    if offsets[0] and not stream.holes and not is_packet_capture(_head(Path(capture.file[0]))):
+    if offsets[0] and not stream.holes and not is_packet_capture(read_head(Path(capture.file[0]))):
         raise InputError(
             f"{stream.name} begins in mid-chirp: its first chirp header is at byte {offsets[0]}"
         )
@@ -118,10 +116,6 @@ def measured_header_bytes(capture: Capture) -> int | None:
             f"{offsets[1] - offsets[0]} bytes, but a chirp's samples take {size}"
         )
     return found
-
-
-def _head(path: Path) -> bytes:
-    return FileStream([path]).read(0, _HEAD_BYTES).tobytes()
 
 
 def _stream(capture: Capture, layout: RawLayout | None = None) -> Stream:
@@ -138,7 +132,7 @@ def _stream(capture: Capture, layout: RawLayout | None = None) -> Stream:
 @lru_cache(maxsize=1)
 def _packets(paths: tuple[Path, ...], _versions: object) -> PacketIndex:
     """Finding the packets takes a pass over the files, which need not be repeated."""
-    if is_packet_capture(_head(paths[0])):
+    if is_packet_capture(read_head(paths[0])):
         return CapturedPackets(paths)
     return streams.stored_packets(FileStream(paths))
 

@@ -157,6 +157,12 @@ def stored_packets(files: FileStream) -> PacketIndex:
     return PacketIndex(files, stretches, [range(size)], holes, [])
 
 
+def read_head(path: Path, count: int = 4096) -> bytes:
+    """A file's first bytes; by default enough for two packets."""
+    with path.open("rb") as file:
+        return file.read(count)
+
+
 def has_packet_headers(head: bytes) -> bool:
     """Whether a file's first bytes are two packets, whose numbers agree with their counts."""
     if len(head) < _HEADER.size or not 0 < (length := _header(head, 0)[1]) <= _MAX_PACKET_BYTES:
