@@ -16,9 +16,8 @@ from mimobeam.settings.text import normalised
 from mimobeam.support.errors import RunError, printable
 from mimobeam.wire.addresses import endpoint
 from mimobeam.wire.codec import MalformedError, unpack_versioned
-from mimobeam.wire.link import Index, Token
 from mimobeam.wire.network import Network
-from mimobeam.wire.schema import Published
+from mimobeam.wire.schema import Index, Published, Token
 
 log = logging.getLogger("mimobeam")
 

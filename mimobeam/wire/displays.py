@@ -4,8 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from mimobeam.wire.link import Index
-from mimobeam.wire.schema import Published
+from mimobeam.wire.schema import Index, Published
 
 SPECTRUM, DOPPLER, MAPS, TRUTH = b"spectrum", b"doppler", b"maps", b"truth"
 

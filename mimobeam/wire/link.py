@@ -2,20 +2,19 @@
 
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import ConfigDict, Field
 
 from mimobeam.wire import VERSION
 from mimobeam.wire.codec import MalformedError, pack, unpack_versioned
+from mimobeam.wire.schema import Index, Published, Token
 
-Index = Annotated[int, Field(ge=0, lt=2**62)]
-Token = Annotated[str, Field(pattern=r"^[\w-]{1,64}$")]
 Text = Annotated[str, Field(max_length=4000)]
 
 
-class Message(BaseModel):
-    """Unknown keys are ignored, so that later versions can add some."""
+class Message(Published):
+    """Its `type` tells which it is. No value is converted from another type."""
 
-    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(strict=True, frozen=True)
     type: ClassVar[str]
 
     def encode(self) -> bytes:
@@ -126,13 +125,4 @@ def decode(payload: bytes, kinds: dict[str, type[Message]]) -> Message:
     name = fields.get("type")
     if not isinstance(name, str) or name not in kinds:
         raise MalformedError(f"unexpected type {name!r:.40}")
-    try:
-        return kinds[name].model_validate(fields)
-    except ValidationError as error:
-        raise malformed(name, error) from None
-
-
-def malformed(what: str, error: ValidationError) -> MalformedError:
-    """The first thing that validation found wrong."""
-    problem = error.errors()[0]
-    return MalformedError(f"{what}: {'.'.join(map(str, problem['loc']))}: {problem['msg']}")
+    return kinds[name].decode(fields)

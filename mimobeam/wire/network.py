@@ -1,9 +1,9 @@
 """A node's sockets, opened under one policy and closed in the right order."""
 
 import secrets
+from contextlib import AbstractContextManager
 from pathlib import Path
-from types import TracebackType
-from typing import Any, Self
+from typing import Any
 
 import zmq
 
@@ -21,7 +21,7 @@ class AddressInUseError(InputError):
     """Another program is bound there."""
 
 
-class Network:
+class Network(AbstractContextManager["Network"]):
     """With `keys`, every socket is encrypted and only listed clients are admitted."""
 
     def __init__(self, keys: str | Path | None = None, insecure: bool = False) -> None:
@@ -31,10 +31,7 @@ class Network:
         self._sockets: list[Socket] = []
         self._authenticator: Any = None
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: type | None, error: object, trace: TracebackType | None) -> None:
+    def __exit__(self, *_: object) -> None:
         self.close()
 
     def bind(self, kind: int, address: str, **options: int) -> Socket:

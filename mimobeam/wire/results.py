@@ -1,6 +1,7 @@
 """Updates, detections and tracks, as they are published and recorded.
 
-The schemas here are the format. A key that is added later needs a default.
+The schemas here, and so the fields of `Update`, are the format.
+A key that is added later needs a default.
 """
 
 from typing import Any
@@ -8,41 +9,23 @@ from typing import Any
 import numpy as np
 
 from dsp.points import POINT_DTYPE, TRACK_DTYPE
-from dsp.results import Detections, Following, Tracks, Update
+from dsp.results import Detections, Tracks, Update
 from mimobeam.wire import VERSION
 from mimobeam.wire.codec import MalformedError, pack, unpack_array
-from mimobeam.wire.link import Index
-from mimobeam.wire.schema import Published
+from mimobeam.wire.schema import Index, Published, schema_of
 
 Outcome = Update | Detections | Tracks
 
 
-class UpdateScalars(Published):
-    """Topic `update`, without its `weights`."""
-
-    seq: int
-    pulse: int
-    time_s: float
-    method: str
-    sinr_db: float | None
-    optimum_sinr_db: float | None
-    iterations: int
-    converged: bool
-    solve_s: float
-    look_deg: float
-    output_power: float | None = None
-    certified_probability: float | None = None
-    fallback: str | None = None
-    fault: str | None = None
-    run: str = ""
-    emitted_at: float | None = None
-    beam: Index = 0
-    gate: Index = 0
-    elevation_deg: float = 0.0
-    doppler_hz: float | None = None
-    track: int | None = None
-    following: Following | None = None
-    look_gain: float | None = None
+UpdateScalars = schema_of(
+    Update,
+    "UpdateScalars",
+    "Topic `update`, without its `weights`.",
+    weights=None,
+    beam=(Index, 0),
+    gate=(Index, 0),
+)
+SCALAR_KEYS = tuple(UpdateScalars.model_fields)
 
 
 class FrameScalars(Published):
@@ -61,12 +44,9 @@ class DetectionScalars(FrameScalars):
     note: str | None = None
 
 
-SCALAR_KEYS = tuple(UpdateScalars.__annotations__)
-
-
 def scalars(update: Update) -> dict[str, Any]:
     """An update without its array."""
-    fields = {"type": "update", "version": VERSION, **vars(update)}  # a test holds it to the schema
+    fields = {"type": "update", "version": VERSION, **vars(update)}
     del fields["weights"]
     return fields
 

@@ -1,14 +1,17 @@
-"""The base of every published message."""
+"""The base of every message."""
 
+import inspect
 from operator import methodcaller
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 from pydantic_core import to_json
 
 from mimobeam.wire import VERSION
-from mimobeam.wire.codec import pack
-from mimobeam.wire.link import malformed
+from mimobeam.wire.codec import MalformedError, pack
+
+Index = Annotated[int, Field(ge=0, lt=2**62)]
+Token = Annotated[str, Field(pattern=r"^[\w-]{1,64}$")]
 
 _as_list = methodcaller("tolist")
 
@@ -28,7 +31,22 @@ class Published(BaseModel):
         try:
             return cls.model_validate(fields)
         except ValidationError as error:
-            raise malformed(cls.__name__, error) from None
+            first, name = error.errors()[0], getattr(cls, "type", cls.__name__)
+            where = ".".join(map(str, first["loc"]))
+            raise MalformedError(f"{name}: {where}: {first['msg']}") from None
+
+
+def schema_of(record: type, name: str, doc: str, **changes: Any) -> Any:
+    """A message with the fields and defaults of a dataclass or a named tuple.
+
+    Each of the `changes` is a field as `pydantic.create_model` takes it, or None to leave one out.
+    """
+    fields = {
+        key: (field.annotation, ... if field.default is field.empty else field.default)
+        for key, field in inspect.signature(record).parameters.items()
+    }
+    kept: dict[str, Any] = {key: field for key, field in (fields | changes).items() if field}
+    return create_model(name, __base__=Published, __doc__=doc, **kept)
 
 
 def as_json(fields: dict[str, Any]) -> bytes:

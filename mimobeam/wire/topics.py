@@ -4,8 +4,7 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 from mimobeam.wire import displays, results
-from mimobeam.wire.link import Index
-from mimobeam.wire.schema import Published
+from mimobeam.wire.schema import Index, Published
 
 # Subscriptions match by prefix, so no topic may begin with another's name.
 RUN, UPDATE, STATUS, END = b"run", b"update", b"status", b"end"

@@ -7,52 +7,36 @@ from pydantic import Field
 
 from dsp.beams.following import Pointing
 from dsp.processor import Memory
-from dsp.results import Following
 from mimobeam.nodes.pipeline.statistics import BeamStatistics, MethodTotals, SearchStatistics
 from mimobeam.support.errors import RunError
 from mimobeam.wire.codec import MalformedError, pack, unpack, unpack_array
 from mimobeam.wire.control import Command
-from mimobeam.wire.schema import Published
+from mimobeam.wire.schema import Published, schema_of
 
 VERSION = 2
 
 Count = Annotated[int, Field(ge=0, lt=2**56)]
 Total = Annotated[float, Field(ge=0, lt=1e308)]
 
+_LossBin = tuple[Annotated[int, Field(ge=0, le=10_000)], Annotated[Count, Field(ge=1)]]
+_BOUNDED = {int: Count, float: Total, Counter[int]: list[_LossBin]}
 
-class _Totals(Published):
-    """`MethodTotals`, and whose they are."""
-
-    beam: Count
-    method: str
-    updates: Count
-    scored: Count
-    sinr: Total
-    optimum: Total
-    solve_s: Total
-    iterations: Count
-    not_converged: Count
-    fallbacks: Count
-    faults: Count
-    heard: Count
-    look_power: Total
-    worst_loss_db: Total
-    losses: list[tuple[Annotated[int, Field(ge=0, le=10_000)], Annotated[Count, Field(ge=1)]]]
-
-
-class _Beam(Published):
-    """A beam's `Pointing`, and its last good weights by method."""
-
-    gate: Count
-    angle_deg: float
-    elevation_deg: float
-    doppler_hz: float | None
-    following: Following | None
-    track: Count | None
-    deviation_deg: float | None
-    seen_s: float
-    speed_m_s: float
-    good_weights: dict[str, dict[str, Any]]
+_Totals: Any = schema_of(
+    MethodTotals,
+    "_Totals",
+    "One method's totals on one beam. None of them can be negative.",
+    **{name: _BOUNDED[kind] for name, kind in MethodTotals.__annotations__.items()},
+    beam=Count,
+    method=str,
+)
+_Beam: Any = schema_of(
+    Pointing,
+    "_Beam",
+    "Where a beam points, and its last good weights by method.",
+    gate=Count,
+    track=Count | None,
+    good_weights=dict[str, dict[str, Any]],
+)
 
 
 class _Search(Published):
