@@ -10,10 +10,11 @@ from beamformer import InputError, MimoArray, Problem, Radar, Solution, SolverEr
 from beamformer.model.geometry import virtual
 from beamformer.model.truth import Truth
 from beamformer.types import Snapshots, Vector
+from dsp.beams.doppler_search import strongest_doppler
 from dsp.beams.following import Pointing, follow
 from dsp.beams.score import Scorer, own_target
 from dsp.beams.settings import Beam, DspSettings
-from dsp.beams.training import pointing_mismatch, strongest_doppler, target_free_problem
+from dsp.beams.training import pointing_mismatch, target_free_problem
 from dsp.beams.window import Window
 
 if TYPE_CHECKING:
@@ -56,15 +57,10 @@ class BeamState:
         self._placed = gate is not None
         angle_deg = look_deg if settings.angle_deg is None else settings.angle_deg
         self.pointing = Pointing(gate or 0, angle_deg, settings.elevation_deg, settings.doppler_hz)
-        self._heard: Snapshots | None = None  # the whole window, where the problem is not of it
+        self._gate_pulses: Snapshots | None = None  # the window, if training left part of it out
         self._direction: tuple[float, float, float | None] | None = None
         self._scored: tuple[Truth, int, Vector, Scorer | None] | None = None
         self._steer(self.pointing.doppler_hz)
-
-    def successor(self, new: "BeamState") -> "BeamState":
-        """`new`, which takes this beam's place, and its results until it has its own."""
-        new.good_weights, new.problem = self.good_weights, self.problem
-        return new
 
     def aim(
         self, look_deg: float, tracks: Sequence["TrackEstimate"], time_s: float, ahead_s: float
@@ -79,9 +75,9 @@ class BeamState:
                 settings.follow, self.pointing, tracks, self._radar, time_s, ahead_s, self._placed
             )
 
-    def pose(self, window: Window, pulse: int, settings: DspSettings) -> str | None:
-        """Set `problem` for the window that ends at `pulse`, or else say what is wrong with it."""
-        pointing, self._heard = self.pointing, None
+    def train(self, window: Window, pulse: int, settings: DspSettings) -> str | None:
+        """Set `problem` from the window that ends at `pulse`, or return why it is unusable."""
+        pointing, self._gate_pulses = self.pointing, None
         self._steer(pointing.doppler_hz)
         if fault := window.fault(pulse, pointing.gate):
             return fault
@@ -107,8 +103,8 @@ class BeamState:
         weights = solution.weights = np.ascontiguousarray(solution.weights, dtype=np.complex128)
         if weights.shape != self.steering.shape:
             raise SolverError(f"its weights have shape {weights.shape}")
-        if self._heard is not None:  # the training lacks the target, and the output does not
-            power = float(np.mean(np.abs(self._heard @ weights.conj()) ** 2))
+        if self._gate_pulses is not None:  # the training lacks the target, and the output does not
+            power = float(np.mean(np.abs(self._gate_pulses @ weights.conj()) ** 2))
         elif solution.costs is None:
             power = self.problem.output_power(weights)
         else:
@@ -119,24 +115,28 @@ class BeamState:
         return power
 
     def hold(self, name: str) -> None:
-        """Keep the last good weights; before there are any, the conventional ones."""
+        """After a fault, repeat the last good weights, or else the conventional ones, d/N."""
         weights = self.good_weights.get(name)
         if weights is None:
             weights = self.steering / len(self.steering)
         self.solutions[name] = Solution(weights, converged=False)
 
     def scorer(self, truth: Truth | None, window: int) -> Scorer | None:
-        """Against this beam's own target, if it has one."""
+        """A scorer for this beam's own target, if it has one. It is reused while nothing moves."""
         if truth is None:
             return None
         gate, last = self.pointing.gate, self._scored
         if last and last[0] is truth and last[1] == gate and last[2] is self.steering:
             return last[3]
-        doppler = None if self.doppler_hz is None else (self.doppler_hz, self._prf_hz / window)
-        own = own_target(truth, self._radar, gate, self.steering, doppler)
+        own = self.own_target(truth, window)
         scorer = None if own is None else Scorer(truth, self._radar, gate, own)
         self._scored = truth, gate, self.steering, scorer
         return scorer
+
+    def own_target(self, truth: Truth, window: int) -> int | None:
+        """The index of the target that it points at. The window's length gives a Doppler bin."""
+        doppler = None if self.doppler_hz is None else (self.doppler_hz, self._prf_hz / window)
+        return own_target(truth, self._radar, self.pointing.gate, self.steering, doppler)
 
     def _steer(self, doppler_hz: float | None) -> None:
         """The presumed vectors, with the phase that an echo gains while transmitters take turns."""
@@ -153,7 +153,7 @@ class BeamState:
     def _target_free(self, window: Window, pulse: int) -> Problem:
         gate, clock, cube = self.pointing.gate, window.clock(pulse), window.cube(pulse)
         frame_pulses = self._radar.frame_pulses if self._radar else None
-        rows = self._heard = np.ascontiguousarray(cube[:, gate], dtype=np.complex128)
+        rows = self._gate_pulses = np.ascontiguousarray(cube[:, gate], dtype=np.complex128)
         if self.doppler_hz is None:
             delays = np.repeat(self._delays, len(self._rx))
             found = strongest_doppler(

@@ -14,8 +14,9 @@ from beamformer.types import Matrix, Snapshots
 
 Rows = Callable[[int, int], Snapshots]  # the pulses from one index up to another
 
-# Partial sums get this much, less 1.75 times the window's own size: 256 MiB beside the longest
-# window. With fewer of them, more pulses at a window's ends are multiplied again at each update.
+# The memory for partial sums is this much, less 1.75 times the window's own size, which leaves
+# 256 MiB with the longest window. Less memory means longer leaves, and so more pulses at the
+# window's ends to multiply again at each update.
 _PARTIAL_SUMS_BYTES = 2**31
 _WINDOW_WEIGHT = 1.75
 _PRODUCTS_AT_ONCE = 2**31  # pulses × channels²: BLAS holds the interpreter for well under a second
@@ -69,11 +70,11 @@ class SlidingCovariance:
         low, high = -(-start // leaf), stop // leaf
         pivot = -(-low // span) * span
         if pivot != self._pivot:
-            self._turn(low, pivot)
+            self._move_pivot(low, pivot)
         del self._before[pivot - low :]
         for index in range(pivot + len(self._leaves), high):
-            self._leaves.append(self._sum((index * self._leaf, (index + 1) * self._leaf)))
-            latest = self._leaves[-1]
+            latest = self._leaf_sum(index)
+            self._leaves.append(latest)
             self._after = latest if self._after is None else self._after + latest
 
         parts = self._before[-1:] + ([] if self._after is None else [self._after])
@@ -81,21 +82,21 @@ class SlidingCovariance:
             parts.append(self._sum((start, low * leaf), (high * leaf, stop)))
         return hermitian(sum(parts[1:], start=parts[0]))
 
-    def _turn(self, low: int, pivot: int) -> None:
+    def _leaf_sum(self, index: int) -> Matrix:
+        return self._sum((index * self._leaf, (index + 1) * self._leaf))
+
+    def _move_pivot(self, low: int, pivot: int) -> None:
+        """Rebuild the sums that end at the pivot, for the leaves from `low` on."""
         known = dict(enumerate(self._leaves, start=self._pivot))
         self._pivot, self._before, self._leaves, self._after = pivot, [], [], None
         for index in reversed(range(low, pivot)):
-            total = (
-                known.pop(index)
-                if index in known
-                else self._sum((index * self._leaf, (index + 1) * self._leaf))
-            )
+            total = known.pop(index) if index in known else self._leaf_sum(index)
             if self._before:
                 total += self._before[-1]
             self._before.append(total)
 
     def _sum(self, *spans: tuple[int, int]) -> Matrix:
-        """A piece at a time, so that a long span is never copied whole."""
+        """Σ y·yᴴ / window over these spans, in pieces, so that none is ever copied whole."""
         total = None
         for start, stop in spans:
             for first in range(start, stop, self._at_once):

@@ -8,8 +8,8 @@ import numpy as np
 
 from beamformer.types import Complex, Reals, Tensor
 
-# The band is a tone times the polynomials below this degree. They leave under −65 dB of an echo
-# within half a Doppler line of the tone, and follow one that drifts in angle or strength.
+# The band is spanned by a tone times each polynomial below this degree. Removing it leaves under
+# −65 dB of an echo within half a Doppler bin of the tone, and follows drift in angle or strength.
 BAND_DIMENSIONS = 6
 _PULSES_PER_DIMENSION = 3  # a short interval gives the band no more than a third of itself
 
@@ -42,8 +42,8 @@ def split_band(
     for interval in coherent_intervals(clock, frame_pulses):
         ticks = (clock[interval] - clock[interval.start]).astype(np.int64)
         rows = samples[interval].reshape(len(ticks), -1)
-        still = np.multiply(rows, np.exp(-2j * np.pi * doppler * ticks)[:, None], order="C")
-        parts = still.view(float)
+        baseband = np.multiply(rows, np.exp(-2j * np.pi * doppler * ticks)[:, None], order="C")
+        parts = baseband.view(float)
         analysis, synthesis = _band_basis(ticks.tobytes())
         count = synthesis.shape[1]
         measured = analysis @ parts

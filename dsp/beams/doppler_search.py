@@ -8,21 +8,21 @@ import numpy as np
 from beamformer.types import Complex, Matrix, Reals, Snapshots, Tensor, Vector
 from dsp.beams.doppler_band import coherent_intervals
 
-_PADDING = 2  # with a Hann window, a parabola then finds a peak to 0.003 of a line
-_LINES_PER_CHANNEL = 4  # with fewer, only the receive side is whitened
+_PADDING = 2  # with a Hann window, a parabola then finds a peak to 0.003 of a bin
+_BINS_PER_CHANNEL = 4  # with fewer, only the receive side is whitened
 _WHITENING_PASSES = 3
 _LOADING = 1e-9  # of the mean power: bounds the whitening of a dead channel
 _FALSE_PEAKS = 1e-3  # how often noise alone gives a peak that counts as an echo
 
 # An echo is from the look direction if its squared cosine to the steering vector is within this
 # share of the best echo's. Array errors of 1 dB and 10° alone bring that down to `_TYPICAL_FIT`.
-_RIVAL_SHARE = 0.8
+_FIT_SHARE = 0.8
 _TYPICAL_FIT = 0.9
 _POOR_FIT = 0.5  # the 3 dB beamwidth
 _SIDELOBE_FIT = 0.25  # an echo with less comes in through a sidelobe
-_DOUBT = 4  # median deviations of a line's energy: 2.7 standard ones
+_FIT_MARGIN = 4  # median deviations of a bin's energy: 2.7 standard ones
 
-_MAIN_LOBE = 2  # lines to each side of a Hann window's peak
+_MAIN_LOBE = 2  # bins to each side of a Hann window's peak
 _MOST_TONES = 6  # more echoes than this are clutter
 _TONE = 0.3  # the least correlation from pulse to pulse: a tone 4 dB under the noise has it
 
@@ -42,9 +42,9 @@ def strongest_doppler(
 ) -> float:
     """The Doppler of the strongest echo from the look direction, under jamming and clutter.
 
-    The spectrum is whitened against what fills most of its lines. Of the peaks of the matched
-    filter |dᴴx|² / ‖d‖², those count whose angle to d is about the smallest: a strong echo that
-    comes in through a sidelobe does not.
+    The spectrum is whitened against what fills most of its bins. Of the peaks of the matched
+    filter |dᴴx|² / ‖d‖², only those count whose vectors are about the closest to d. That
+    rejects a strong echo that comes in through a sidelobe.
 
     Args:
         snapshots: One gate, (pulses, channels).
@@ -58,7 +58,7 @@ def strongest_doppler(
         Cycles a pulse, within ±0.5 unless only the transmitters' phases of a faster echo fit.
     """
     spectra = _spectra(snapshots, clock, frame_pulses)
-    intervals, lines, channels = spectra.shape
+    intervals, bins, channels = spectra.shape
     if not 0 < np.vdot(spectra, spectra).real < math.inf:
         return 0.0
     whitening = _whitening(spectra, len(snapshots), receivers or channels)
@@ -66,18 +66,18 @@ def strongest_doppler(
     energy = _energy(white).mean(axis=0)
 
     def search(wraps: int) -> tuple[_Echo, Matrix]:
-        dopplers = np.fft.fftfreq(lines) + wraps
+        dopplers = np.fft.fftfreq(bins) + wraps
         beams = _whitened(steering * np.exp(2j * np.pi * np.outer(dopplers, delays)), whitening)
         power = (np.abs(np.vecdot(beams, white)) ** 2).mean(axis=0) / _energy(beams)
-        line, fit = _strongest_peak(power, energy, intervals, channels)
-        return _Echo(float(dopplers[line] + _peak_offset(power, line) / lines), fit), beams
+        peak, fit = _strongest_peak(power, energy, intervals, channels)
+        return _Echo(float(dopplers[peak] + _peak_offset(power, peak) / bins), fit), beams
 
     echo, beams = search(0)
     if tone := _resolved(_whitened(snapshots, whitening), clock, frame_pulses, beams):
-        lines_apart = abs(math.remainder(tone.doppler - echo.doppler, 1)) * lines / _PADDING
-        if lines_apart < _MAIN_LOBE:
+        bins_apart = abs(math.remainder(tone.doppler - echo.doppler, 1)) * bins / _PADDING
+        if bins_apart < _MAIN_LOBE:
             echo = tone if tone.fit > max(echo.fit, _POOR_FIT) else echo
-        elif echo.fit < _POOR_FIT < _RIVAL_SHARE * tone.fit:
+        elif echo.fit < _POOR_FIT < _FIT_SHARE * tone.fit:
             echo = tone
     if echo.fit < _POOR_FIT and np.ptp(delays):
         faster = max(search(1)[0], search(-1)[0], key=lambda echo: echo.fit)
@@ -90,8 +90,8 @@ def _resolved(
 ) -> _Echo | None:
     """The tone nearest the look direction, also if it lies inside another's peak.
 
-    ESPRIT (Roy and Kailath, 1989) parts echoes from different directions however close their
-    Dopplers are: a pulse's delay turns each one's signal by its own phase.
+    ESPRIT (Roy and Kailath, 1989) separates echoes from different directions however close their
+    Dopplers are, because a delay of one pulse shifts each echo's phase by its own Doppler.
     """
     from beamformer.selfcal.subspace import split
 
@@ -109,14 +109,14 @@ def _resolved(
     fits *= np.abs(turns) > _TONE
     best = fits.argmax()
     power = _energy(_spectra(signals @ mixing[:, [best]], clock, frame_pulses)).mean(axis=0)
-    line = int(power.argmax())
-    doppler = np.fft.fftfreq(len(power))[line] + _peak_offset(power, line) / len(power)
+    peak = int(power.argmax())
+    doppler = np.fft.fftfreq(len(power))[peak] + _peak_offset(power, peak) / len(power)
     return _Echo(float(doppler), float(fits[best]))
 
 
 def _spectra(
     snapshots: Snapshots, clock: Reals, frame_pulses: int | None
-) -> Annotated[Complex, "intervals lines channels"]:
+) -> Annotated[Complex, "intervals bins channels"]:
     """Each coherent interval's Hann-windowed spectrum. Lost pulses count as zero."""
     intervals = coherent_intervals(clock, frame_pulses)
     spans = [int(clock[interval.stop - 1] - clock[interval.start]) + 1 for interval in intervals]
@@ -128,20 +128,20 @@ def _spectra(
 
 
 def _whitening(spectra: Tensor, pulses: int, receivers: int) -> Matrix:
-    """W that whitens what fills most lines, for all channels or for each transmitter's alike.
+    """W that whitens what fills most bins, for all channels or for each transmitter's alike.
 
-    A line that stands out is scaled down to the median (after Tyler, 1987), so echoes stay.
+    A bin that stands out is scaled down to the median (after Tyler, 1987), so echoes stay.
     """
     channels = spectra.shape[2]
-    size = channels if pulses >= _LINES_PER_CHANNEL * channels else receivers
-    if pulses * channels < _LINES_PER_CHANNEL * size**2:
+    size = channels if pulses >= _BINS_PER_CHANNEL * channels else receivers
+    if pulses * channels < _BINS_PER_CHANNEL * size**2:
         return np.eye(1)
-    lines = spectra[:, ::_PADDING].reshape(-1, channels)
+    bins = spectra[:, ::_PADDING].reshape(-1, channels)
     whitening = np.eye(size)
     for _ in range(_WHITENING_PASSES):
-        energy = _energy(_whitened(lines, whitening))
+        energy = _energy(_whitened(bins, whitening))
         typical = max(np.median(energy), _LOADING * energy.mean())
-        rows = (lines * (typical / np.maximum(energy, typical))[:, None]).reshape(-1, size)
+        rows = (bins * (typical / np.maximum(energy, typical))[:, None]).reshape(-1, size)
         covariance = rows.T @ rows.conj()
         covariance += _LOADING * covariance.trace().real / size * np.eye(size)
         whitening = np.linalg.inv(np.linalg.cholesky(covariance)).T
@@ -160,7 +160,7 @@ def _energy(vectors: Tensor | Vector) -> Reals:
 def _strongest_peak(
     power: Reals, energy: Reals, intervals: int, channels: int
 ) -> tuple[int, float]:
-    """The line of the strongest echo from the look direction, and its squared cosine to it."""
+    """The bin of the strongest echo from the look direction, and its squared cosine to it."""
     floor = float(np.median(energy))
     noise = max(floor / channels, float(np.median(power)), _LOADING * float(power.max()))
     margin = math.log(len(power) / _FALSE_PEAKS) / intervals
@@ -170,17 +170,17 @@ def _strongest_peak(
     fits = over / np.maximum(energy - floor, over)
     # A weak peak's fit is uncertain, and must not beat a strong one's by luck.
     scatter = float(np.median(np.abs(energy - floor)))
-    assured = over / np.maximum(energy - floor + _DOUBT * scatter, over)
-    best = assured[echoes].max(initial=0)
+    least_fits = over / np.maximum(energy - floor + _FIT_MARGIN * scatter, over)
+    best = least_fits[echoes].max(initial=0)
     if best < _SIDELOBE_FIT:  # the target, if there is one, is too weak to be sure of
         return int((power * (peaks & (fits > _POOR_FIT))).argmax()), 0.0
-    line = (power * (echoes & (assured >= _RIVAL_SHARE * min(best, _TYPICAL_FIT)))).argmax()
-    return int(line), float(assured[line])
+    peak = (power * (echoes & (least_fits >= _FIT_SHARE * min(best, _TYPICAL_FIT)))).argmax()
+    return int(peak), float(least_fits[peak])
 
 
-def _peak_offset(power: Reals, line: int) -> float:
-    """The top of the parabola through a peak's logarithm, in lines from the peak."""
-    three = power.take([line - 1, line, line + 1], mode="wrap")
+def _peak_offset(power: Reals, peak: int) -> float:
+    """The top of the parabola through a peak's logarithm, in bins from the peak."""
+    three = power.take([peak - 1, peak, peak + 1], mode="wrap")
     if not three.min() > 0:
         return 0.0
     before, top, after = np.log(three)

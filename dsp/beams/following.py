@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from dsp.tracking import TrackEstimate
 
 _STRONGER_DB = 3.0  # another track takes a "strongest" beam over only by this margin
-_REACQUIRE_M = 3.0  # a lost track is looked for this near to where it was, and further in time
+_REACQUIRE_M = 3.0  # a lost track is sought within this distance, plus what it could have moved
 _REACQUIRE_GATES = 3.0
 
 
@@ -93,15 +93,17 @@ def _choose(
     ground_m *= placed or last.track is not None
     bearing = math.radians(last.angle_deg)
     here = ground_m * math.sin(bearing), ground_m * math.cos(bearing)
-    nearest = min(tracks, key=lambda track: math.dist(here, (track.x_m, track.y_m)))
+
+    def distance_m(track: "TrackEstimate") -> float:
+        return math.dist(here, (track.x_m, track.y_m))
+
     if last.track is None or (rule == "nearest" and not placed):
-        return nearest
+        return min(tracks, key=distance_m)
     reach_m = max(_REACQUIRE_M, _REACQUIRE_GATES * (radar.gate_m or 0))
     reach_m += last.speed_m_s * (time_s - last.seen_s)
     # Only a track that began later can be the same thing found again.
-    later = [track for track in tracks if track.number > last.track]
-    again = min(later, key=lambda track: math.dist(here, (track.x_m, track.y_m)), default=None)
-    return again if again and math.dist(here, (again.x_m, again.y_m)) <= reach_m else None
+    later = [t for t in tracks if t.number > last.track and distance_m(t) <= reach_m]
+    return min(later, key=distance_m, default=None)
 
 
 def _position(track: "TrackEstimate", ahead_s: float) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from beamformer.model.truth import EmitterTruth, Truth
 from beamformer.types import Vector
 
 _OWN_GATES = 2.0  # a beam's target is within the main lobe of range compression
-_OWN_LINES = 3.0  # a target this many Doppler lines from the beam's counts for less
+_OWN_BINS = 3.0  # a target this many Doppler bins from the beam's counts for less
 _OTHER_DOPPLER = 0.25
 
 
@@ -79,7 +79,7 @@ def own_target(
 ) -> int | None:
     """The index of the target that a beam points at most nearly, whatever its power.
 
-    `doppler` is the beam's, and the width of a line, both in hertz.
+    `doppler` is the beam's, and the width of a Doppler bin, both in hertz.
     """
     near = {
         number: (emitter, offset)
@@ -94,7 +94,7 @@ def own_target(
         fit = abs(np.vdot(steering, signature)) ** 2 / (np.vdot(signature, signature).real or 1)
         if radar and doppler and emitter.velocity_m_s is not None:
             apart_hz = abs(2 * emitter.velocity_m_s[0] / radar.wavelength_m - doppler[0])
-            fit *= _OTHER_DOPPLER if apart_hz > _OWN_LINES * doppler[1] else 1
+            fit *= _OTHER_DOPPLER if apart_hz > _OWN_BINS * doppler[1] else 1
         return float(fit * (1 - abs(offset) / _OWN_GATES))
 
     return max(near, key=match) if len(near) > 1 else next(iter(near), None)
@@ -116,6 +116,6 @@ def _optimum(target: Vector, interference: list[Vector]) -> float:
     return float(np.vdot(outside, outside).real + (abs(inside) ** 2 / (1 + strengths**2)).sum())
 
 
-def decibels(power: float) -> float | None:
+def decibels(power: float | None) -> float | None:
     """10·log₁₀, or None where that is not a finite number."""
-    return 10 * math.log10(power) if 0 < power < math.inf else None
+    return 10 * math.log10(power) if power and 0 < power < math.inf else None

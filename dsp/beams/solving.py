@@ -9,7 +9,7 @@ from typing import NamedTuple
 from beamformer import Method, Problem, Solution
 from dsp.beams.beam import BeamState
 
-_THREADED_CHANNELS = 128  # under this, a solve is over before another thread has woken
+_THREADED_CHANNELS = 128  # with fewer, a solve takes less time than waking a thread
 
 
 class Outcome(NamedTuple):
@@ -32,7 +32,7 @@ def solve_beams(
     problems = {n: beam.problem for n, beam in enumerate(beams) if beam.problem and not faults[n]}
     solved: dict[int, Solution] = {}
     if len(problems) > 1:
-        with suppress(Exception):  # one at a time, below, finds which failed and why
+        with suppress(Exception):  # the loop below then solves each alone, to find the fault
             solutions = _together(method, list(problems.values()), executor)
             solved = dict(zip(problems, solutions, strict=True))
     share_s = (time.perf_counter() - started) / len(solved) if solved else 0.0

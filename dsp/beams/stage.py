@@ -56,7 +56,7 @@ class BeamStage:
         self.window.append(block.cube, block.lost)
 
     def release(self) -> None:
-        """Let go of the pulses that no later window needs."""
+        """Free the pulses that no later window needs."""
         self.window.release(self.due, self._gates())
 
     def aim(self, pulse: int, lost: int, tracking: TrackingStage | None) -> None:
@@ -77,7 +77,7 @@ class BeamStage:
         if pulse < self._full:
             return []
         self.truth = block.truth and block.truth.rows(pulse - 1 - block.first, pulse - block.first)
-        faults = [beam.pose(self.window, pulse, settings) for beam in self.beams]
+        faults = [beam.train(self.window, pulse, settings) for beam in self.beams]
         outcomes = {
             name: solve_beams(name, method, self.beams, faults, self._threads)
             for name, method in self._methods.items()
@@ -121,10 +121,13 @@ class BeamStage:
         self, settings: DspSettings, methods: Mapping[str, Method], beams: Sequence[Beam]
     ) -> None:
         """Take other settings, or else raise and change nothing."""
-        self.beams = [
-            old if beam == old.settings else old.successor(self._beam(beam, settings))
+        states = [
+            old if beam == old.settings else self._beam(beam, settings)
             for old, beam in zip(self.beams, beams, strict=True)
         ]
+        for old, new in zip(self.beams, states, strict=True):  # until it has results of its own
+            new.good_weights, new.problem = old.good_weights, old.problem
+        self.beams = states
         self._settings, self._methods = settings, dict(methods)
 
     def restore(

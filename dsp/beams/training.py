@@ -10,9 +10,6 @@ from beamformer.mismatch import ARRAY_ERROR_VARIANCE
 from beamformer.model.geometry import virtual
 from beamformer.types import Complex, Cube, Matrix, Reals, Vector
 from dsp.beams.doppler_band import split_band
-from dsp.beams.doppler_search import strongest_doppler
-
-__all__ = ["pointing_mismatch", "strongest_doppler", "target_free_problem"]
 
 # With four snapshots a channel, MVDR loses 1.2 dB on average (Reed, Mallett and Brennan, 1974).
 # A window that gives fewer is filled up from other gates.
@@ -75,8 +72,8 @@ def target_free_problem(
         )
     band = np.concatenate([centre, flanks])
     problem = Problem.from_samples(training, steering_tx, steering_rx, target_band=band)
-    if len(flanks) and len(bystanders := echoes_from_elsewhere(flanks, problem)):
-        training = np.concatenate([training, bystanders])
+    if len(flanks) and len(interference := echoes_from_elsewhere(flanks, problem)):
+        training = np.concatenate([training, interference])
         return Problem.from_samples(training, steering_tx, steering_rx, target_band=band)
     return problem
 

@@ -1,5 +1,6 @@
-"""The training data of the next update, for any gate."""
+"""The training window: the latest pulses, and the covariance R of each gate that has a beam."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Annotated
 
@@ -12,14 +13,26 @@ from dsp.beams.covariance import ExponentialCovariance, SlidingCovariance, usabl
 from dsp.beams.history import History
 from dsp.beams.settings import DspSettings
 
-_ABSORB_EVERY = 1024  # bounds what an exponential window holds between distant updates
+_ABSORB_EVERY = 1024  # pulses: an exponential window holds no more than this between updates
+
+
+def radar_clock(
+    gaps: Sequence[tuple[int, int]], first: int, stop: int
+) -> Annotated[NDArray[np.int64], "pulses"]:
+    """The stream's pulses [first, stop) as the radar numbers them, which counts lost ones too.
+
+    Each of the `gaps` is a pulse of the stream, and how many were lost before it in all.
+    """
+    index = np.arange(first, stop)
+    starts, lost = np.array(gaps or [(0, 0)]).T
+    return index + lost[np.searchsorted(starts, index, "right") - 1]
 
 
 class Window:
-    """Takes pulses in order, and poses the problem at any later and later pulse.
+    """Takes pulses in order, and gives the problem of the window that ends at a pulse `stop`.
 
-    Beams in one gate share its covariance. An exponential window forgets its pulses, so it serves
-    only the `gates` that it is told of at the start.
+    `stop` must never decrease. Beams in one gate share its covariance. An exponential window does
+    not keep its pulses, so it works only in the `gates` that are given here.
     """
 
     def __init__(
@@ -27,7 +40,7 @@ class Window:
     ) -> None:
         self._settings, self._channels = settings, channels
         self._history = History(first)
-        self._gaps: list[tuple[int, int]] = []  # from this pulse on, so many have been lost
+        self._gaps: list[tuple[int, int]] = []  # see `radar_clock`
         self._gates = {gate: _Gate(self._history, gate, settings, channels) for gate in gates}
 
     @property
@@ -58,19 +71,12 @@ class Window:
         """Every gate of the window that ends at `stop`."""
         return self._history.cube(stop - self._settings.window, stop)
 
-    def rows(self, stop: int, gate: int = 0) -> Snapshots | None:
-        """One gate of the window that ends at `stop`, if its pulses are still held."""
-        start = stop - self._settings.window
-        return self._history.rows(start, stop, gate) if start >= self._history.first else None
-
     def clock(self, stop: int) -> Annotated[NDArray[np.int64], "pulses"]:
-        """The window's pulses by the radar's own count, which shows the gaps."""
-        index = np.arange(stop - self._settings.window, stop)
-        starts, lost = np.array(self._gaps).T
-        return index + lost[np.searchsorted(starts, index, "right") - 1]
+        """The `radar_clock` of the window that ends at `stop`."""
+        return radar_clock(self._gaps, stop - self._settings.window, stop)
 
     def release(self, next_stop: int, gates: set[int] | None = None) -> None:
-        """Let go of what no window that ends at `next_stop` or later needs in these gates."""
+        """Free the other gates, and the pulses that windows from `next_stop` on do not need."""
         if gates is not None and len(self._gates) > len(gates):
             self._gates = {number: gate for number, gate in self._gates.items() if number in gates}
         start = next_stop - self._settings.window
@@ -117,7 +123,7 @@ class _Gate:
 
     def problem(self, stop: int, steering_tx: Vector, steering_rx: Vector) -> Problem:
         if self._latest is None or self._latest[0] != stop:
-            self._latest = None  # a large array has no room for two
+            self._latest = None  # free it first, since a large array's R can fill the memory
             self._latest = stop, self._estimate(stop)
         data = self._latest[1]
         if self._exponential:
@@ -129,7 +135,7 @@ class _Gate:
         return unchecked_problem(None, data, steering_tx, steering_rx, self._length)
 
     def release(self, next_stop: int) -> int:
-        """The first pulse that is still needed."""
+        """Free what lies before the next window, and return the first pulse still needed."""
         start = next_stop - self._length
         if self._bad:
             self._bad = [indices for indices in self._bad if indices[-1] >= start]

@@ -11,8 +11,7 @@ from rich.text import Text
 
 from mimobeam.monitor.run_state import RunState
 from mimobeam.recording import description
-from mimobeam.support.errors import printable
-from mimobeam.support.formatting import counted, duration, level
+from mimobeam.support.formatting import counted, duration
 from mimobeam.wire.topics import MethodSummary
 
 _BAR_DB = 30.0  # an empty bar is this far under the optimum
@@ -84,20 +83,16 @@ def _progress(pulses: int, length: int | None, width: int) -> RenderableType:
 
 
 def _methods(methods: list[MethodSummary], scored: bool, width: int) -> Table:
-    columns: Columns = {"method": [Text(printable(method.method)) for method in methods]}
-    if methods[-1].beam:
-        columns["beam"] = [str(method.beam) for method in methods]
-    if scored:
-        columns["SINR"] = [level(method.sinr_db) for method in methods]
-        columns["optimum"] = [level(method.optimum_sinr_db) for method in methods]
-        columns[""] = list(map(_bar, methods))
-    else:
-        heading, powers = description.output_levels(methods)
-        columns[heading.removeprefix("output ")] = powers
-    columns["solve"] = [duration(method.mean_solve_s) for method in methods]
-    columns["sweeps"] = [f"{method.mean_iterations:.1f}" for method in methods]
-    if any(map(description.notes, methods)):
-        columns["notes"] = [Text(description.notes(method), "yellow") for method in methods]
+    levels = {
+        "SINR": [method.sinr_db for method in methods],
+        "optimum": [method.optimum_sinr_db for method in methods],
+    }
+    columns: Columns = {}
+    for heading, cells in description.method_columns(methods, levels if scored else None).items():
+        style = "yellow" if heading == "notes" else ""
+        columns[heading.removeprefix("output ")] = [Text(cell, style) for cell in cells]
+        if heading == "optimum":
+            columns[""] = list(map(_bar, methods))
     return _fitted(columns, ["sweeps", "", "solve", "optimum", "notes"], width)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dsp.beams.score import decibels
 from dsp.results import Detections, Tracks, Update
 from dsp.spectra.displays import beampatterns
 from mimobeam.nodes.dsp.display_data import turn_phase
@@ -69,7 +70,7 @@ class Records:
         if gain is None:  # from release 0.1
             steering = self._scenario.array.steering(update.look_deg)
             gain = float(np.abs(np.vdot(update.weights, steering)) ** 2)
-        return description.power_db((update.output_power or 0) / gain) if gain > 0 else None
+        return decibels((update.output_power or 0) / gain) if gain > 0 else None
 
     def pointing(self, update: Update) -> Record:
         """Where a beam is."""
@@ -129,12 +130,12 @@ class Records:
         top = int(np.frombuffer(maps.before + maps.after, np.uint8).max())
         return record | {"time_s": self.time(maps), "top_db": maps.low_db + top * maps.step_db}
 
-    def _rising(self, lines: ArrayLike, pooled: bool = False) -> np.ndarray:
-        """Doppler lines from the most negative, in the order of the page's axis of velocity."""
-        lines = np.asarray(lines)
+    def _rising(self, bins: ArrayLike, pooled: bool = False) -> np.ndarray:
+        """Doppler bins from the most negative, in the order of the page's axis of velocity."""
+        bins = np.asarray(bins)
         if not (self._timed and (self._per_hz or 1) < 0):
-            return lines
-        return np.roll(lines[::-1], int(len(lines) % 2 == 0 and not pooled), axis=0)
+            return bins
+        return np.roll(bins[::-1], int(len(bins) % 2 == 0 and not pooled), axis=0)
 
     def detections(self, found: Detections, most: int) -> Record:
         """The strongest points, as rows of x, y, range, Doppler, SNR, azimuth and elevation."""

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from beamformer import Problem, Pulses
+from beamformer.model.truth import Truth
 from dsp.beams.window import Window
+from dsp.frames import Frame, FrameAssembler
 from dsp.results import Detections, Tracks, Update
 from mimobeam.monitor import page_settings
 from mimobeam.monitor.page_state import SPECTRA, Cursor, PageState
@@ -65,17 +67,14 @@ def report_data(recording: Recording) -> dict[str, Any]:
 
 
 class _Sampler:
-    """Gives a page's state what a monitor would have had. Steps count back from the last result."""
+    """Feeds a page's state every n-th result, counted back from the last one."""
 
     def __init__(self, recording: Recording, last: Pulses | None) -> None:
         self._scenario = scenario = recording.scenario
         self._run, self._first = recording.run, recording.first_pulse
         self._stop = last.stop if last else self._first
-        schedule, channels, length = (
-            scenario.dsp,
-            scenario.array.channels,
-            scenario.timing.frame_pulses,
-        )
+        schedule, channels = scenario.dsp, scenario.array.channels
+        length = scenario.timing.frame_pulses
         self._last_window = schedule.updates_by(self._stop)
         self._last_frame = (self._stop + (last.lost if last else 0)) // length - 1
         windows = max(self._last_window - schedule.updates_by(self._first + schedule.window - 1), 1)
@@ -95,26 +94,25 @@ class _Sampler:
         self._recent = display_data.RecentPulses(scenario, _SPARE_SAMPLES // samples)
         self._window = None if scenario.radar else Window(schedule, channels, self._first)
         self._due = self._last_window - (windows - 1) // self._spectra_step * self._spectra_step
+        self._assembler = FrameAssembler(scenario.timing)
+        self._truths: dict[int, Truth | None] = {}  # of the frames whose points are to come
         self._beams, self._commands = BeamStatistics(), 0
         self._search = SearchStatistics(scenario) if scenario.detect else None
 
     def take(self, event: Pulses | Update | Detections | Tracks | Command) -> None:
         if isinstance(event, Command):
-            self._scenario, self._commands = (
-                steered(self._scenario, event.changes),
-                self._commands + 1,
-            )
+            self._scenario = steered(self._scenario, event.changes)
+            self._commands += 1
             self.state.take(RunStarted(run=self._run, settings=self._scenario.table()))
         elif isinstance(event, Pulses):
             self._recent.add(event)
             if self._window:
                 self._window.append(event.snapshots, event.lost)
                 self._window.release(self._scenario.dsp.update_pulse(self._due - 1))
-            if self._scenario.radar:
-                self._take_frames(event)
+            for frame in self._assembler.add(event) if self._scenario.radar else ():
+                self._take_frame(frame)
         elif isinstance(event, Detections | Tracks) and self._search:
-            frame = self._recent.before(event.pulse)
-            self._search.add(event, display_data.middle_truth(frame) if frame else None)
+            self._search.add(event, self._truths.pop(event.frame, None))
             if (self._last_frame - event.frame) % self._frame_step == 0:
                 self.state.take(event)
 
@@ -129,9 +127,8 @@ class _Sampler:
             return
         self._due = number + self._spectra_step
         with suppress(ValueError), np.errstate(all="ignore"):  # NaN leaves a gap, as it does live
-            for sample in display_data.beam_samples(
-                updates, self._recent, self._problem(updates[0])
-            ):
+            problem = self._problem(updates[0])
+            for sample in display_data.beam_samples(updates, self._recent, problem):
                 self.state.take(display_data.spectrum_of(self._scenario, sample))
                 self.state.take(display_data.doppler_of(self._scenario, sample))
 
@@ -161,23 +158,17 @@ class _Sampler:
         tx, rx = (side.steering(update.look_deg, update.elevation_deg) for side in sides)
         return window.problem(update.pulse, tx, rx)
 
-    def _take_frames(self, block: Pulses) -> None:
-        """The truth and the maps of those of the sampled frames that end in this block."""
-        scenario, length = self._scenario, self._scenario.timing.frame_pulses
-        for number in range(
-            (block.first + block.lost) // length, (block.stop + block.lost) // length
-        ):
-            ahead = self._last_frame - number
-            if ahead % self._frame_step:
-                continue
-            if not (frame := self._recent.before((number + 1) * length - block.lost)):
-                continue
-            if truth := display_data.truth_of(scenario, self._run, frame):
-                self.state.take(truth)
-            if ahead % self._maps_step == 0 and display_data.has_maps(scenario):
-                with suppress(ValueError), np.errstate(all="ignore"):
-                    method = scenario.detect.method if scenario.detect else None
-                    self.state.take(display_data.maps_of(scenario, self._run, frame, method))
+    def _take_frame(self, frame: Frame) -> None:
+        """Keep its truth for its points; if it is one of those sampled, show that and its maps."""
+        scenario, ahead = self._scenario, self._last_frame - frame.number
+        if self._search:
+            self._truths[frame.number] = frame.truth
+        if frame.truth and ahead % self._frame_step == 0:
+            self.state.take(display_data.truth_of(self._run, frame))
+        if not frame.fault and ahead % self._maps_step == 0 and display_data.has_maps(scenario):
+            with suppress(ValueError), np.errstate(all="ignore"):
+                method = scenario.detect.method if scenario.detect else None
+                self.state.take(display_data.maps_of(scenario, self._run, frame, method))
 
 
 def _step(count: int, *limits: int) -> int:

@@ -9,7 +9,6 @@ import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from pathlib import Path
-from types import TracebackType
 from typing import Self
 
 from aiohttp import WSMsgType, web
@@ -64,7 +63,7 @@ class WebMonitor:
         log.info("the live page is at %s", self.url)
         return self
 
-    def __exit__(self, kind: type | None, error: object, trace: TracebackType | None) -> None:
+    def __exit__(self, *_: object) -> None:
         self._leaving.set()
         if self._reader:
             self._reader.join(2)
@@ -158,7 +157,7 @@ class WebMonitor:
             raise web.HTTPUnsupportedMediaType(text="a command must be application/json")
         if self._relay is None or not self._state.run_state.control:
             raise web.HTTPForbidden(text="this run takes no commands; start it with --control")
-        if not self._relay.admit():
+        if not self._relay.limit.take():
             raise web.HTTPTooManyRequests(text=f"over {COMMANDS_PER_S:g} commands a second")
         try:
             command = PageCommand.model_validate_json(await request.read())

@@ -1,12 +1,12 @@
 """Commands from the page, on their way to the DSP node."""
 
 import threading
-import time
 from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from mimobeam.settings.overrides import parse_overrides
+from mimobeam.support.rate_limit import TokenBucket
 from mimobeam.wire.control import send_command
 
 MAX_COMMAND_BYTES = 2048  # the page's own are under 200
@@ -28,17 +28,7 @@ class Relay:
     def __init__(self, address: str, keys: Path | None, to_self: bool) -> None:
         self._address, self._keys, self._to_self = address, keys, to_self
         self._turn = threading.Lock()
-        self._allowance, self._counted_at = float(COMMAND_BURST), time.monotonic()
-
-    def admit(self) -> bool:
-        """Whether the rate limit allows one more: a token bucket."""
-        now = time.monotonic()
-        earned = (now - self._counted_at) * COMMANDS_PER_S
-        self._allowance, self._counted_at = min(self._allowance + earned, COMMAND_BURST), now
-        if self._allowance < 1:
-            return False
-        self._allowance -= 1
-        return True
+        self.limit = TokenBucket(COMMANDS_PER_S, COMMAND_BURST)
 
     def send(self, command: PageCommand) -> int:
         """The pulse from which the command holds. A refusal is an `InputError`."""

@@ -1,7 +1,7 @@
 """A run in words, the same on every screen."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from dsp.beams.score import decibels
 from dsp.results import Update
@@ -16,11 +16,6 @@ _UNBROKEN = "\N{NO-BREAK SPACE}"
 def loss_db(sinr_db: float | None, optimum_db: float | None) -> float | None:
     """How far under the optimum."""
     return None if sinr_db is None or optimum_db is None else optimum_db - sinr_db
-
-
-def power_db(power: float | None) -> float | None:
-    """An output power in decibels, if there is one."""
-    return decibels(power or 0.0)
 
 
 def setup(scenario: Scenario) -> str:
@@ -123,7 +118,7 @@ def detection_lines(found: DetectionSummary | None) -> list[str]:
     return [f"Detected: {', '.join(counts)}", *against]
 
 
-def notes(method: MethodSummary) -> str:
+def _notes(method: MethodSummary) -> str:
     """The updates that were not plain solves."""
     counts = {"not converged": method.not_converged, "fell back": method.fallbacks}
     counts["faulty"] = method.faults
@@ -136,31 +131,40 @@ def output_levels(methods: Sequence[MethodSummary]) -> tuple[str, list[str]]:
     A DSP node of release 0.1 does not tell the gains, so its powers do not compare.
     """
     if any(m.output_power is not None and m.mean_look_power is None for m in methods):
-        return "output power at its own gain", [level(power_db(m.output_power)) for m in methods]
-    return "output power at equal gain", [level(power_db(m.mean_look_power)) for m in methods]
+        return "output power at its own gain", [level(decibels(m.output_power)) for m in methods]
+    return "output power at equal gain", [level(decibels(m.mean_look_power)) for m in methods]
 
 
-def summary_table(methods: Sequence[MethodSummary]) -> list[list[str]]:
-    """A heading, then a row for each method of each beam."""
+def method_columns(
+    methods: Sequence[MethodSummary], levels: Mapping[str, Sequence[float | None]] | None
+) -> dict[str, list[str]]:
+    """A table of methods, by heading. Without `levels` in dB, it has their output powers."""
     columns = {"method": [printable(method.method) for method in methods]}
     if any(method.beam for method in methods):
         columns["beam"] = [str(method.beam) for method in methods]
-    if any(method.mean_sinr_db is not None for method in methods):
-        levels = {
-            "mean SINR": [m.mean_sinr_db for m in methods],
-            "optimum": [m.mean_optimum_sinr_db for m in methods],
-            "mean loss": [loss_db(m.mean_sinr_db, m.mean_optimum_sinr_db) for m in methods],
-            "median": [m.median_loss_db for m in methods],
-            "worst": [m.worst_loss_db for m in methods],
-        }
+    if levels:
         columns |= {heading: list(map(level, values)) for heading, values in levels.items()}
     else:
         heading, powers = output_levels(methods)
         columns[heading] = powers
     columns["solve"] = [duration(method.mean_solve_s) for method in methods]
     columns["sweeps"] = [f"{method.mean_iterations:.1f}" for method in methods]
-    if any(map(notes, methods)):
-        columns["notes"] = list(map(notes, methods))
+    if any(map(_notes, methods)):
+        columns["notes"] = list(map(_notes, methods))
+    return columns
+
+
+def summary_table(methods: Sequence[MethodSummary]) -> list[list[str]]:
+    """A heading, then a row for each method of each beam."""
+    levels = {
+        "mean SINR": [m.mean_sinr_db for m in methods],
+        "optimum": [m.mean_optimum_sinr_db for m in methods],
+        "mean loss": [loss_db(m.mean_sinr_db, m.mean_optimum_sinr_db) for m in methods],
+        "median": [m.median_loss_db for m in methods],
+        "worst": [m.worst_loss_db for m in methods],
+    }
+    scored = any(method.mean_sinr_db is not None for method in methods)
+    columns = method_columns(methods, levels if scored else None)
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from mcap.writer import MCAP0_MAGIC
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict
 
 from beamformer import InputError
 from dsp.beams.following import Pointing
@@ -93,21 +93,14 @@ def read_header(path: Path) -> Header:
         channel, data = messages[0]
         fields = json.loads(bytes(data))
         version = fields["format_version"] if channel == HEADER else None
-        if isinstance(version, int) and version > FORMAT_VERSION:
-            raise InputError(
-                f"{path} is in format version {version}, but mimobeam {__version__} reads "
-                f"up to version {FORMAT_VERSION}; upgrade to open it"
-            )
-        return Header.model_validate(fields)
-    except (
-        LookupError,
-        TypeError,
-        RecursionError,
-        UnicodeError,
-        json.JSONDecodeError,
-        ValidationError,
-    ):
+        if not (isinstance(version, int) and version > FORMAT_VERSION):
+            return Header.model_validate(fields)
+    except (LookupError, TypeError, RecursionError, ValueError):
         raise InputError(f"{path} is an MCAP file, but not a mimobeam recording") from None
+    raise InputError(
+        f"{path} is in format version {version}, but mimobeam {__version__} reads "
+        f"up to version {FORMAT_VERSION}; upgrade to open it"
+    )
 
 
 def is_recording(subject: object) -> bool:

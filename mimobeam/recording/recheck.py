@@ -35,14 +35,14 @@ class RecordedAim:
 
     def output_power(self) -> float:
         """wᴴRw of the recorded weights, whichever method made them. NaN for a faulty window."""
-        if self._pose(None):
+        if self._train(None):
             with suppress(SolverError):
                 return self._beam.accept("", Solution(self._recorded.weights))
         return math.nan
 
     def conventional(self) -> Weights:
         """d / N."""
-        self._pose(None)
+        self._train(None)
         return self._beam.steering / len(self._beam.steering)
 
     def nearest(self, method: Method, guess_deg: float, tolerance: float) -> tuple[float, float]:
@@ -79,16 +79,16 @@ class RecordedAim:
         """Real and imaginary parts, over the recorded norm. No solution counts as zero weights."""
         recorded = self._recorded.weights
         weights = np.zeros_like(recorded)
-        if self._pose(deviation_deg) and self._beam.problem:
+        if self._train(deviation_deg) and self._beam.problem:
             with suppress(InputError, SolverError):
                 weights = method.solve(self._beam.problem).weights
         return ((weights - recorded) / np.linalg.norm(recorded)).view(float)
 
-    def _pose(self, deviation_deg: float | None) -> bool:
+    def _train(self, deviation_deg: float | None) -> bool:
         old = self._recorded
         aim = old.gate, old.look_deg, old.elevation_deg, old.doppler_hz
         self._beam.pointing = Pointing(*aim, deviation_deg=deviation_deg)
-        return self._beam.pose(self._window, old.pulse, self._settings) is None
+        return self._beam.train(self._window, old.pulse, self._settings) is None
 
 
 def tracks_of_recorded_points(recording: Recording) -> Iterator[Tracks]:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from beamformer import InputError, Pulses
 from beamformer.types import Complex, Cube, Reals, Snapshots
 from dsp import Detections, Tracks, Update, beamform
+from dsp.beams.window import radar_clock
 from dsp.frames import FrameAssembler
 from dsp.points import POINT_DTYPE, TRACK_DTYPE, TRUTH_DTYPE, Points, TrackRows, TruthRows
 from mimobeam.recording.frames import truth_rows
@@ -49,7 +50,7 @@ class Result:
     commands: list[Command] = field(default_factory=list)
     _tracks: list[Tracks] = field(default_factory=list)
     _cube: Cube | None = None
-    _gaps: Sequence[tuple[int, int]] = ()  # from this pulse on, so many have been lost
+    _gaps: Sequence[tuple[int, int]] = ()  # see `radar_clock`
     _truth: Sequence[TruthRows] = ()
 
     def __repr__(self) -> str:
@@ -101,9 +102,7 @@ class Result:
     @property
     def clock(self) -> Annotated[NDArray[np.int64], "pulses"]:
         """Each pulse's number by the radar's own count, which skips the lost ones."""
-        index = self.first_pulse + np.arange(len(self.cube))
-        starts, lost = np.array(self._gaps or [(0, 0)]).T
-        return index + lost[np.searchsorted(starts, index, "right") - 1]
+        return radar_clock(self._gaps, self.first_pulse, self.first_pulse + len(self.cube))
 
     @property
     def time_s(self) -> Annotated[Reals, "pulses"]:

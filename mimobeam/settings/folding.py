@@ -10,7 +10,7 @@ from sim.motion import route
 from sim.scene import Target
 
 
-def folding_doubts(scenario: Scenario) -> Iterator[str]:
+def folding_warnings(scenario: Scenario) -> Iterator[str]:
     """A warning if a simulated target's points must have a wrong velocity.
 
     Doppler folds at ± half the PRF. Transmitters that take turns let the detector unfold it by as

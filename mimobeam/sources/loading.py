@@ -12,9 +12,9 @@ from beamformer import InputError, Radar
 from beamformer.model.plausibility import UNITS, check_positions, check_radar
 from dsp.beams.settings import MAX_WINDOW
 from mimobeam.settings.adjusting import changed_table, finished, idle_keys, warn_of_dropped_keys
-from mimobeam.settings.beam_doubts import beam_doubts
+from mimobeam.settings.beam_warnings import beam_warnings
 from mimobeam.settings.bundled import locate
-from mimobeam.settings.folding import folding_doubts
+from mimobeam.settings.folding import folding_warnings
 from mimobeam.settings.methods import unused_arguments
 from mimobeam.settings.origin import Origin
 from mimobeam.settings.scenario import Scenario
@@ -96,9 +96,9 @@ def resolve(
     unused_arguments(scenario.beamformer.arguments, scenario.method_names)  # refuses a misspelt one
     scenario = finished(scenario, overrides)
     warn_of_dropped_keys(given, overrides, scenario)
-    folding = [] if unlikely else folding_doubts(scenario)  # a wrong unit would explain it
-    for doubt in *beam_doubts(scenario).values(), *folding:
-        log.warning("%s", doubt)
+    folding = [] if unlikely else folding_warnings(scenario)  # a wrong unit would explain it
+    for warning in *beam_warnings(scenario).values(), *folding:
+        log.warning("%s", warning)
     scenario._origin = Origin(written, folder.absolute(), dict(scenario))
     return scenario
 

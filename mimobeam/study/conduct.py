@@ -3,18 +3,24 @@
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from itertools import starmap
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from mimobeam.study.batches import run_batches
+from mimobeam.nodes.workers.executors import cores, in_order, open_executor
 from mimobeam.study.journal import Journal
-from mimobeam.study.plan import StudyLike, load_plan
+from mimobeam.study.plan import Plan, StudyLike, load_plan
 from mimobeam.study.result import StudyResult
-from mimobeam.study.statistics import tabulate, unvaried
+from mimobeam.study.statistics import duplicate_trials, tabulate
+from mimobeam.study.trials import run_trials
 from mimobeam.support.errors import RunError
+from mimobeam.support.progress import progress
+from mimobeam.support.runtime import prepare_numba
 
 log = logging.getLogger("mimobeam")
+
+_AHEAD = 16  # batches for each worker
 
 
 def conduct_study(
@@ -43,17 +49,48 @@ def conduct_study(
                     "the finished trials are kept in %s, and a study resumes from them", folder
                 )
             raise
-        rows, flat = tabulate(plan, journal), list(unvaried(plan, journal))
-    result = StudyResult(plan, rows, [*plan.notes, *flat])
+        rows, duplicates = tabulate(plan, journal), list(duplicate_trials(plan, journal))
+    result = StudyResult(plan, rows, [*plan.notes, *duplicates])
     if folder:
         from mimobeam.study.figures import save_figures
 
         result.to_csv(folder / "results.csv")
         figures = save_figures(folder, result.figures())
         log.info("wrote in %s: results.csv, settings.json, %s", folder, ", ".join(figures))
-    for note in flat:
+    for note in duplicates:
         log.warning("%s", note)
     return result
+
+
+def run_batches(
+    plan: Plan, journal: Journal, scheduler: str | None, workers: int | None, here: bool
+) -> None:
+    """Run those that the journal lacks, and add each to it. `here` uses this process."""
+    pending = [batch for batch in plan.batches() if batch not in journal]
+    if not pending:
+        return
+    total = len(plan.points) * plan.study.trials
+    done = total - sum(batch.stop - batch.first for batch in pending)
+    arguments = map(plan.arguments, pending)
+    with ExitStack() as stack:
+        if workers is None and scheduler is None:
+            workers = min(cores(), len(pending))
+        finished: Iterator[list[dict[str, Any]]] = starmap(run_trials, arguments)
+        if executor := stack.enter_context(open_executor(workers, scheduler, here)):
+            if scheduler is None:
+                one_trial = pending[0]._replace(stop=pending[0].first + 1)
+                executor.submit(_compile, *plan.arguments(one_trial)).result()
+            finished = in_order(executor, run_trials, arguments, _AHEAD)
+        advance = stack.enter_context(progress("trials", total, done))
+        for batch, trials in zip(pending, finished, strict=True):
+            journal.add(batch, trials)
+            advance(len(trials))
+
+
+def _compile(*arguments: Any) -> None:
+    """One worker compiles for all. In the command's own process, Numba would garble Ctrl-C."""
+    prepare_numba()
+    run_trials(*arguments)
 
 
 @contextmanager

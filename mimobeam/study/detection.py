@@ -15,7 +15,7 @@ from mimobeam.sources.feed import open_feed
 from mimobeam.study.theory import expected
 
 
-class Sighting(NamedTuple):
+class DetectorOutcome(NamedTuple):
     """One detector in one trial. Errors are RMS over the targets found."""
 
     fault: str | None
@@ -49,25 +49,25 @@ def frame_search(scenario: Scenario, method: str) -> FrameSearch:
 
 def search_trial(
     searches: dict[str, FrameSearch], scenario: Scenario, first: int
-) -> dict[str, Sighting]:
+) -> dict[str, DetectorOutcome]:
     """Search the frame that begins at pulse `first`, which is the scenario's last."""
     assert scenario.radar is not None
     assembler = FrameAssembler(scenario.timing)
     (frame,) = (f for block in open_feed(scenario, start=first) for f in assembler.add(block))
     assert frame.truth is not None
-    sightings, theory = {}, expected(scenario, frame.truth)
+    outcomes, theory = {}, expected(scenario, frame.truth)
     for name, search in searches.items():
         found = search(frame)
         score = DetectionScore(scenario.radar, scenario.array, scenario.prf_hz)
         score.add(found.points, frame.truth)
         summary = score.summary()
-        sightings[name] = Sighting(
+        outcomes[name] = DetectorOutcome(
             fault=found.fault,
             note=found.note,
             cells=scenario.radar.frame_pulses * scenario.radar.gates,
             **{key: int(score.totals[key]) for key in ("targets", "found", "false_alarms")},
-            **{key: summary[key] for key in Sighting._fields if "_error_" in key},
+            **{key: summary[key] for key in DetectorOutcome._fields if "_error_" in key},
             **theory._asdict(),
             wrong_folds=summary["wrong_folds"],
         )
-    return sightings
+    return outcomes

@@ -9,14 +9,13 @@ from beamformer.model.geometry import virtual
 from beamformer.model.truth import Truth
 from beamformer.types import Matrix, Reals, Vector
 from dsp.beams.beam import BeamState
-from dsp.beams.score import own_target
 from mimobeam.settings.scenario import Scenario
 from sim import Simulator
 from sim.mismatch import draw_errors, worst_gains
 from sim.scene import Target
 
 _DRAWS = 400  # of a mismatch, which come all at once
-_COPIES = 40  # each takes an emitter; trials differ by more than this number leaves unsure
+_COPIES = 40  # draws that each need an emitter; their error is under the spread between trials
 _UNIT_GAIN = 1 - 1e-9  # distortionless weights have a gain of 1 only to rounding
 
 # Every other key of a target may move its steering vector, including any that is added later.
@@ -49,9 +48,7 @@ class Guarantee:
         """Whether the gain held towards the beam's own target, and how often it would hold."""
         scenario, truth = self._scenario, self._truth
         assert truth is not None
-        line_hz = scenario.prf_hz / scenario.dsp.window
-        doppler = None if beam.doppler_hz is None else (beam.doppler_hz, line_hz)
-        own = own_target(truth, scenario.radar, beam.pointing.gate, beam.steering, doppler) or 0
+        own = beam.own_target(truth, scenario.dsp.window) or 0
         actual = _received(truth, truth.emitters[own].signature())[0]
         kept = bool(abs(np.vdot(solution.weights, actual)) >= _UNIT_GAIN)
         if own not in self._actuals:

@@ -6,10 +6,9 @@ import re
 import shutil
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
-from types import TracebackType
-from typing import Any, Self
+from typing import Any
 
 from beamformer import InputError
 from mimobeam import __version__
@@ -27,7 +26,7 @@ _REVISION = 2  # of what a trial computes; a folder of release 0.1 gives none
 _FILES = "settings.json", "trials.jsonl", "results.csv", "figure.png", "figure.svg"
 
 
-class Journal:
+class Journal(AbstractContextManager["Journal"]):
     """`trials.jsonl` has a line for each batch. A line that a crash cut short is run again."""
 
     def __init__(self, folder: Path, plan: Plan, force: bool) -> None:
@@ -62,10 +61,7 @@ class Journal:
         if kept := sum(batch.stop - batch.first for batch in plan.batches() if batch in self):
             log.info("resuming: %d trials are done already", kept)
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: type | None, error: object, trace: TracebackType | None) -> None:
+    def __exit__(self, *_: object) -> None:
         self._file.close()
 
     def __contains__(self, batch: Batch) -> bool:
@@ -153,7 +149,7 @@ def _places(before: Any, now: dict[str, Any]) -> dict[int, int] | None:
         study, revision = table["study"], table.get("revision", _REVISION)
         return [table["format_version"], revision, *map(study.get, ("measure", "draw", "methods"))]
 
-    def marks(table: Any) -> Iterator[str]:
+    def identities(table: Any) -> Iterator[str]:
         """What decides each point's trials, with the defaults of keys that were added since."""
         points, cases = table["points"], table["study"]["cases"]
         for number, point in enumerate(points):
@@ -165,8 +161,8 @@ def _places(before: Any, now: dict[str, Any]) -> dict[int, int] | None:
         if outline(before) != outline(now):
             return None
         free = defaultdict(list)
-        for number, mark in enumerate(marks(now)):
-            free[mark].append(number)
-        return {number: free[mark].pop(0) for number, mark in enumerate(marks(before))}
+        for number, key in enumerate(identities(now)):
+            free[key].append(number)
+        return {number: free[key].pop(0) for number, key in enumerate(identities(before))}
     except (LookupError, TypeError, AttributeError, InputError):
         return None

@@ -1,4 +1,4 @@
-"""What a study was asked for and cannot heed. It says so before any trial runs."""
+"""Warnings about a study's settings that have no effect, given before any trial runs."""
 
 import math
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ _SWITCHING = "on_s", "off_s", "repeat_s"
 
 
 def unheeded(study: Study, given: Table, scenarios: list[Scenario]) -> list[str]:
-    """A line for each. `given` holds the scenario keys of `--set`."""
+    """A warning for each. `given` holds the scenario keys of `--set`."""
     swept = [key for joined, values in study.sweep.items() for key in axis(joined, values)[0]]
     written = [*study.set, *(key for case in study.cases for key in case.set)]
     idle = [

@@ -57,7 +57,7 @@ class Plan:
     study: Study
     points: list[Point]
     axes: list[list[str]]  # the columns of each sweep; the first is the horizontal axis
-    notes: list[str]  # what was asked for, and will not be as asked
+    notes: list[str]  # warnings about settings that have no effect
 
     @property
     def methods(self) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from beamformer.types import Reals
 from mimobeam.settings.text import Table
-from mimobeam.study.detection import Sighting
+from mimobeam.study.detection import DetectorOutcome
 from mimobeam.study.journal import Journal
 from mimobeam.study.plan import Plan, Point
 from mimobeam.study.sweep import label
@@ -45,21 +45,23 @@ def tabulate(plan: Plan, journal: Journal) -> list[Row]:
     return rows
 
 
-def unvaried(plan: Plan, journal: Journal) -> Iterator[str]:
+def duplicate_trials(plan: Plan, journal: Journal) -> Iterator[str]:
     """A line for each sweep whose values all gave the very same trials, and for such cases."""
-    marks = [hash(repr(journal.trials(plan, number))) for number in range(len(plan.points))]
+    hashes = [hash(repr(journal.trials(plan, number))) for number in range(len(plan.points))]
     for columns in plan.axes:
         groups = defaultdict(list)
-        for point, mark in zip(plan.points, marks, strict=True):
+        for point, digest in zip(plan.points, hashes, strict=True):
             rest = [f"{key} = {label(v)}" for key, v in point.labels.items() if key not in columns]
-            groups[", ".join(rest)].append(mark if len(point.infeasible) < len(plan.methods) else 0)
+            groups[", ".join(rest)].append(
+                digest if len(point.infeasible) < len(plan.methods) else 0
+            )
         flat = [rest for rest, (a, *others) in groups.items() if a and set(others) == {a}]
         if flat:
             where = "" if len(flat) == len(groups) else f" at {'; '.join(flat)}"
             yield f"{', '.join(columns)} changed nothing{where}: every value gave the same trials"
-    alike, each = defaultdict(list), len(marks) // max(len(plan.study.cases), 1)
+    alike, each = defaultdict(list), len(hashes) // max(len(plan.study.cases), 1)
     for number, case in enumerate(plan.study.cases):
-        alike[tuple(marks[number * each :][:each])].append(repr(case.name))
+        alike[tuple(hashes[number * each :][:each])].append(repr(case.name))
     yield from (
         f"the cases {' and '.join(n)} gave the same trials" for n in alike.values() if n[1:]
     )
@@ -112,7 +114,7 @@ def _search_row(point: Point, method: str, trials: list[dict[str, Any]]) -> Row:
     if method in point.infeasible:
         return Row(point.labels, method, status=f"infeasible: {point.infeasible[method]}")
     assert point.scenario.detect is not None
-    frames = [Sighting(*trial[method]) for trial in trials]
+    frames = [DetectorOutcome(*trial[method]) for trial in trials]
     sound = [frame for frame in frames if not frame.fault]
     troubles = [f"had a note ({frame.note})" for frame in sound if frame.note]
     if point.scenario.all_targets:
@@ -140,7 +142,7 @@ def _search_row(point: Point, method: str, trials: list[dict[str, Any]]) -> Row:
     return Row(point.labels, method, figures, status)
 
 
-def _failures(trials: Iterable[Outcome | Sighting]) -> list[str]:
+def _failures(trials: Iterable[Outcome | DetectorOutcome]) -> list[str]:
     faults = [trial.fault for trial in trials if trial.fault]
     return [f"failed ({faults[0]})" for _ in faults]
 
@@ -158,7 +160,7 @@ def _mean(name: str, error_name: str, values: Sequence[float | None]) -> dict[st
     return figures
 
 
-def _rms(name: str, error_name: str, frames: list[Sighting]) -> dict[str, float]:
+def _rms(name: str, error_name: str, frames: list[DetectorOutcome]) -> dict[str, float]:
     """With its standard error to first order."""
     values = [getattr(frame, name) for frame in frames]
     found = _mean("mean", "error", [None if value is None else value**2 for value in values])

@@ -84,11 +84,11 @@ def _kept_in_a_cell(radar: Radar, prf_hz: float, echo: EmitterTruth) -> float | 
     if echo.range_m is None or echo.velocity_m_s is None or math.isnan(radar.wavelength_m):
         return None
     gate = radar.gate_at(echo.range_m[0])
-    line = 2 * echo.velocity_m_s[0] / radar.wavelength_m / prf_hz * radar.frame_pulses
+    doppler_bin = 2 * echo.velocity_m_s[0] / radar.wavelength_m / prf_hz * radar.frame_pulses
     return math.prod(
         float(Radar(range_window=window).gate_response(place - round(place))) ** 2
         / noise_bandwidth(window)
-        for window, place in ((radar.range_window, gate), (_DOPPLER_WINDOW, line))
+        for window, place in ((radar.range_window, gate), (_DOPPLER_WINDOW, doppler_bin))
     )
 
 

@@ -56,7 +56,7 @@ def follows(scenario: Scenario) -> bool:
 def run_trials(
     study_table: Table, scenario_table: Table, names: list[str], worst_case: bool, trials: range
 ) -> list[dict[str, Any]]:
-    """For each trial, each method's `Outcome` or `Sighting` as a list."""
+    """For each trial, each method's `Outcome` or `DetectorOutcome` as a list."""
     study, base = Study.model_validate(study_table), Scenario.model_validate(scenario_table)
     if not names:
         return [{} for _ in trials]
@@ -101,13 +101,13 @@ def _beam_trial(
 
 
 def _outcome(update: Update) -> Outcome:
-    astray = update.following not in (None, "tracking")
+    untracked = update.following not in (None, "tracking")
     return Outcome(
         sinr_db=update.sinr_db,
         optimum_db=update.optimum_sinr_db,
         converged=update.converged,
         fell_back=update.fallback is not None,
         fault=update.fault
-        or ("the beam had no track; more pulses give it time" if astray else None),
+        or ("the beam had no track; more pulses give it time" if untracked else None),
         sweeps=update.iterations,
     )

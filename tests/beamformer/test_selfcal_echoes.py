@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from beamformer import METHODS, LinearArray, MimoArray, Problem
-from dsp.beams.training import strongest_doppler, target_free_problem
+from dsp.beams.doppler_search import strongest_doppler
+from dsp.beams.training import target_free_problem
 from mimobeam import run_scenario
 from tests.support import gaussian
 

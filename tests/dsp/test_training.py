@@ -3,7 +3,8 @@ import pytest
 
 from beamformer import METHODS, InputError, LinearArray, MimoArray, Problem, probability_bound
 from dsp.beams.doppler_band import split_band
-from dsp.beams.training import pointing_mismatch, strongest_doppler, target_free_problem
+from dsp.beams.doppler_search import strongest_doppler
+from dsp.beams.training import pointing_mismatch, target_free_problem
 from mimobeam import run_scenario
 from tests.support import gaussian
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from beamformer import MimoArray, Problem, Pulses, Radar
 from beamformer.model.truth import Truth
 from beamformer.types import Reals, Snapshots, Vector
 from dsp.detection import Detector, DetectSettings
+from dsp.frames import Frame
 from dsp.results import Update
 from dsp.spectra.displays import doppler_spectra, spatial_spectrum
 from mimobeam.settings.scenario import Scenario
@@ -34,7 +36,7 @@ _ECHO_GATES = 2  # the half width of an echo's main lobe under a Hann window
 class RecentPulses:
     """The last blocks, by reference, from which to take a frame or a stretch for a spectrum.
 
-    It reaches two of those, and `spare` pulses, back from the start of the newest block.
+    It keeps twice that `length`, plus `spare` pulses, before the start of the newest block.
     """
 
     def __init__(self, scenario: Scenario, spare: int = 0) -> None:
@@ -45,13 +47,13 @@ class RecentPulses:
         self._blocks: deque[Pulses] = deque()
 
     def add(self, block: Pulses) -> None:
-        """The next one."""
+        """Keep the next block, and drop those that are too old."""
         while self._blocks and self._blocks[0].stop <= block.first - self._reach:
             self._blocks.popleft()
         self._blocks.append(block)
 
     def clear(self) -> None:
-        """Let go of them all."""
+        """Drop every block."""
         self._blocks.clear()
 
     def before(self, stop: int | None = None) -> list[Pulses]:
@@ -94,7 +96,7 @@ def beam_samples(
 
 
 def turn_phase(scenario: Scenario, update: Update) -> Vector:
-    """What an echo with the beam's Doppler gains in each channel, as transmitters take turns."""
+    """Each channel's phase for an echo with the beam's Doppler, if transmitters take turns."""
     delays = (scenario.radar or Radar()).delays(scenario.array.tx.size)
     cycles = (update.doppler_hz or 0.0) / scenario.prf_hz
     return np.repeat(np.exp(2j * np.pi * cycles * delays), scenario.array.rx.size)
@@ -111,19 +113,10 @@ def spectrum_of(scenario: Scenario, sample: BeamSample) -> Spectrum:
     )
     power_db, eigenvalues_db = spatial_spectrum(problem, array, update.elevation_deg)
     return Spectrum(
-        run=update.run,
-        pulse=update.pulse,
-        time_s=update.time_s,
-        beam=update.beam,
+        **_stamp(update),
         power_db=power_db.round(2).tolist(),
         eigenvalues_db=eigenvalues_db.round(2).tolist(),
-        sources=[
-            source
-            for source in _sources(sample.truth)
-            if not (
-                radar and abs(radar.gate_at(source.range_m or math.nan) - update.gate) > _ECHO_GATES
-            )
-        ],
+        sources=[source for source in _sources(sample.truth) if _reaches(source, radar, update)],
     )
 
 
@@ -133,13 +126,10 @@ def doppler_of(scenario: Scenario, sample: BeamSample) -> DopplerSpectra:
     steering = scenario.array.steering(update.look_deg, update.elevation_deg)
     steering = steering * turn_phase(scenario, update)
     weights = np.array([*(u.weights for u in sample.updates), steering])
-    lines = min(max(2 * length, 2 * _LEAST_PULSES), MAX_DOPPLER_LINES)
-    *own, conventional = doppler_spectra(sample.rows, weights, steering, lines).round(2).tolist()
+    bins = min(max(2 * length, 2 * _LEAST_PULSES), MAX_DOPPLER_LINES)
+    *own, conventional = doppler_spectra(sample.rows, weights, steering, bins).round(2).tolist()
     return DopplerSpectra(
-        run=update.run,
-        pulse=update.pulse,
-        time_s=update.time_s,
-        beam=update.beam,
+        **_stamp(update),
         methods={u.method: power_db for u, power_db in zip(sample.updates, own, strict=True)},
         conventional=conventional,
     )
@@ -150,16 +140,17 @@ def has_maps(scenario: Scenario) -> bool:
     return scenario.radar is not None and min(scenario.radar.gates, scenario.radar.frame_pulses) > 1
 
 
-def maps_of(scenario: Scenario, run: str, frame: list[Pulses], method: str | None) -> Maps:
-    """A frame's range–Doppler maps. `method` is the detector's, if the run has one."""
+def maps_of(scenario: Scenario, run: str, frame: Frame, method: str | None) -> Maps:
+    """A whole frame's range–Doppler maps. `method` is the detector's, if the run has one."""
     detector = _detector(scenario.array, scenario.radar, "stap" if method == "stap" else "adaptive")
-    maps = detector.maps(np.concatenate([part.cube for part in frame]))
+    assert frame.cube is not None
+    maps = detector.maps(frame.cube)
     pools = [math.ceil(size / MAX_MAP_SIDE) for size in maps[0].shape]
     before, after = (_as_bytes(power_db, pools) for power_db in maps)
     return Maps(
         run=run,
-        pulse=frame[-1].stop,
-        time_s=_middle_s(scenario, frame),
+        pulse=frame.stop,
+        time_s=frame.time_s,
         lines=before.shape[0],
         gates=before.shape[1],
         lines_pooled=pools[0],
@@ -171,24 +162,19 @@ def maps_of(scenario: Scenario, run: str, frame: list[Pulses], method: str | Non
     )
 
 
-def middle_truth(frame: list[Pulses]) -> Truth | None:
-    """The truth in the middle of a frame, which is when its measurements hold."""
-    middle = (frame[0].first + frame[-1].stop) // 2
-    return next(part for part in frame if part.stop > middle).between(middle, middle + 1).truth
+def truth_of(run: str, frame: Frame) -> TruePositions:
+    """Where everything is in the middle of a frame that has its truth."""
+    sources = _sources(frame.truth)
+    return TruePositions(run=run, pulse=frame.stop, time_s=frame.time_s, sources=sources)
 
 
-def truth_of(scenario: Scenario, run: str, frame: list[Pulses]) -> TruePositions | None:
-    """Where everything is in the middle of a frame, if that is known."""
-    if (truth := middle_truth(frame)) is None:
-        return None
-    return TruePositions(
-        run=run, pulse=frame[-1].stop, time_s=_middle_s(scenario, frame), sources=_sources(truth)
-    )
+def _stamp(update: Update) -> dict[str, Any]:
+    return {"run": update.run, "pulse": update.pulse, "time_s": update.time_s, "beam": update.beam}
 
 
-def _middle_s(scenario: Scenario, frame: list[Pulses]) -> float:
-    timing = scenario.timing
-    return timing.frame_time_s((frame[0].first + frame[0].lost) // timing.frame_pulses)
+def _reaches(source: TrueSource, radar: Radar | None, beam: Update) -> bool:
+    """Whether it is in the beam's gate. One without a range is in every gate."""
+    return not (radar and abs(radar.gate_at(source.range_m or math.nan) - beam.gate) > _ECHO_GATES)
 
 
 def _sources(truth: Truth | None) -> list[TrueSource]:

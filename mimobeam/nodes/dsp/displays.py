@@ -1,4 +1,4 @@
-"""The topics for displays, computed beside the DSP, never in its way, and only for a subscriber."""
+"""The topics for displays. Other threads compute them, and only while someone subscribes."""
 
 import math
 import time
@@ -11,6 +11,7 @@ import numpy as np
 
 from beamformer import Pulses
 from dsp import Detector, Processor
+from dsp.frames import Frame, FrameAssembler
 from dsp.results import Update
 from mimobeam.nodes.dsp import display_data
 from mimobeam.settings.scenario import Scenario
@@ -32,7 +33,7 @@ _SPECTRA_DUTY, _MAPS_DUTY = 0.05, 0.15  # the most of one core that each may tak
 _BURST_S = 0.3  # of CPU time beyond that, so that a short capture gets all of its spectra
 _MAPS_PERIOD_S = 0.1
 _BACKLOG_BYTES, _BACKLOG = 2**25, 256  # of windows that wait for their spectra
-_LIGHT = 2**19  # samples: frames this small are held even unasked, for a late subscriber
+_LIGHT = 2**19  # samples: frames this small are always kept, in case a subscriber comes late
 _LAST_S = 3.0  # the longest that the end of a run waits for its last pictures
 
 Job = Callable[[], list[tuple[bytes, Display]]]
@@ -65,7 +66,7 @@ class Displays:
         if self._wanted and updates[0].pulse >= self._noted + self._spacing and self._spectra.free:
             self._start_spectra(processor, updates)
 
-    def serve(self, publisher: Publisher, processor: Processor, latest: Sequence[Update]) -> None:
+    def serve(self, publisher: Publisher, processor: Processor) -> None:
         """Publish what is ready, and start on the latest frame. Call it between steps."""
         self._wanted = set(filter(publisher.wants, MODELS))
         for topic, message in self._spectra.collect() + self._maps.collect():
@@ -75,20 +76,20 @@ class Displays:
         elif self._wanted and self._scenario.radar and (frame := self._recent.before()):
             if TRUTH in self._wanted and frame[-1].stop > self._placed:
                 self._placed = frame[-1].stop
-                if truth := display_data.truth_of(self._scenario, self._run, frame):
-                    publisher.publish(TRUTH, truth)
+                if (whole := self._joined(frame, samples=False)).truth:
+                    publisher.publish(TRUTH, display_data.truth_of(self._run, whole))
             if self._maps.free and time.monotonic() >= self._map_at:
                 self._start_maps(processor, frame)
 
     def finish(self, publisher: Publisher, processor: Processor, latest: Sequence[Update]) -> None:
         """Publish what is in hand, and the last window's and frame's whatever the budget."""
-        self.serve(publisher, processor, latest)
+        self.serve(publisher, processor)
         if latest:
             self._start_spectra(processor, latest, last=True)
         if frame := self._recent.before():
             self._start_maps(processor, frame, last=True)
         wait([*self._spectra.pending, *self._maps.pending], _LAST_S)
-        self.serve(publisher, processor, latest)
+        self.serve(publisher, processor)
         self._spectra.close()
         self._maps.close()
 
@@ -114,12 +115,16 @@ class Displays:
             self._mapped, self._map_at = frame[-1].stop, time.monotonic() + _MAPS_PERIOD_S
             detector = processor.detection and processor.detection.search.detector
             method = detector.settings.method if isinstance(detector, Detector) else None
-            make = partial(display_data.maps_of, self._scenario, self._run, frame, method)
-            self._maps.submit(lambda: [(MAPS, make())], last)
+            make = partial(display_data.maps_of, self._scenario, self._run, method=method)
+            self._maps.submit(lambda: [(MAPS, make(self._joined(frame)))], last)
+
+    def _joined(self, parts: list[Pulses], samples: bool = True) -> Frame:
+        assembler = FrameAssembler(self._scenario.timing, samples)
+        return next(frame for part in parts for frame in assembler.add(part))
 
 
 class _Worker:
-    """A thread that may use only a share of a core. A job that fails is only a picture missed."""
+    """A thread that may use only a share of a core. If a job fails, its picture is skipped."""
 
     def __init__(self, duty: float, backlog: int) -> None:
         self.pending: deque[Future[list[tuple[bytes, Display]]]] = deque()

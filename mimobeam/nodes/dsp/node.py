@@ -71,18 +71,13 @@ class DspNode:
             from mimobeam.recording.destination import Destination
 
             self._destination = Destination(Path(options.record), options.force)
-        self._session: Session | None = None
+        self.session: Session | None = None  # the run that is under way
         self._ahead: deque[link.Start | Delivery | link.End] = deque()
         self._announced: Scenario | None = None
         self._failure: str | None = None
         self._source_lost = self._preparing = False
         self._serve_at = self._report_at = 0.0
         self._committed = self._pulse_bytes = 0
-
-    @property
-    def session(self) -> Session | None:
-        """The run that is under way."""
-        return self._session
 
     def serve(self) -> None:
         """Until a run ends, the source stays away, or the node is stopped."""
@@ -91,8 +86,8 @@ class DspNode:
             with open_executor(self._options.workers, self._options.scheduler) as executor:
                 while end is None and not self._stop.is_set():
                     event = self._next()
-                    if isinstance(event, Delivery) and self._session:
-                        self._work(self._session, event)
+                    if isinstance(event, Delivery) and self.session:
+                        self._work(self.session, event)
                     elif isinstance(event, link.Start):
                         self._begin(event, executor)
                     elif isinstance(event, link.End):
@@ -111,7 +106,7 @@ class DspNode:
 
     def _next(self) -> link.Start | Delivery | link.End | None:
         """Blocks that have already come are read ahead, so that other cores can search them."""
-        session, ahead = self._session, self._ahead
+        session, ahead = self.session, self._ahead
         if session is None or not (ahead or session.pipeline.lookahead):
             return self._receiver.receive(_SERVE_S)
         horizon = session.done + session.pipeline.lookahead
@@ -136,20 +131,20 @@ class DspNode:
         except InputError as error:
             self._receiver.rejects.add(MalformedError(f"start: {error}"))
             return
-        if self._session:
-            log.warning("the source has restarted; run %s ends here", self._session.run)
+        if self.session:
+            log.warning("the source has restarted; run %s ends here", self.session.run)
             self._conclude(None)
         scenario = adjusted(offered, self._options.overrides, DSP_KEYS)
         if (self._options.workers or self._options.scheduler) and not scenario.detect:
             raise InputError("--workers and --scheduler share the search of frames: add [detect]")
         try:
-            self._session = self._prepared(start, scenario, executor)
+            self.session = self._prepared(start, scenario, executor)
         except MalformedError as error:
             self._receiver.rejects.add(MalformedError(f"start: {error}"))
             return
         self._source_lost, self._committed = False, start.next
         self._publisher.serve()
-        self._announce(self._session)
+        self._announce(self.session)
         if start.next > start.first:
             log.info("resuming run %s from pulse %d", start.run, start.next)
         self._receiver.accept(start, scenario, start.next, start.checkpoint)
@@ -183,7 +178,7 @@ class DspNode:
             self._publisher.publish(topics.RUN, started)
 
     def _housekeep(self) -> None:
-        now, session = time.monotonic(), self._session
+        now, session = time.monotonic(), self.session
         idle = session if session and not session.busy else None
         if idle:
             uncommitted = (idle.done - self._committed) * self._pulse_bytes
@@ -199,7 +194,7 @@ class DspNode:
             if idle:
                 self._announce(idle)
                 self._release(idle)
-                idle.displays.serve(self._publisher, idle.processor, idle.latest)
+                idle.displays.serve(self._publisher, idle.processor)
         if now >= self._report_at:
             self._report_at = now + _REPORT_S
             self._publisher.publish(topics.STATUS, self._status(now))
@@ -219,7 +214,7 @@ class DspNode:
         if self._preparing:
             doing = "compiling" if compiling.is_set() else "starting"
             return topics.Status(state="waiting", preparing=doing)
-        if (session := self._session) is None:
+        if (session := self.session) is None:
             return topics.Status(state="waiting")
         return topics.Status(
             state="source lost" if self._source_lost else "running",
@@ -230,7 +225,7 @@ class DspNode:
 
     def _watch_source(self) -> None:
         """Silence may be a dead source or a cut link, so close the recording but keep listening."""
-        session, silent_s = self._session, self._receiver.silent_s
+        session, silent_s = self.session, self._receiver.silent_s
         if session is None or (silent_s <= SILENCE_S and not self._source_lost):
             return
         if silent_s > max(self._options.patience_s, SILENCE_S):
@@ -248,7 +243,7 @@ class DspNode:
             )
 
     def _conclude(self, end: link.End | None) -> None:
-        session, self._session = self._session, None
+        session, self.session = self.session, None
         if session is None:
             return
         if end:

@@ -7,9 +7,10 @@ from collections import deque
 from beamformer import InputError
 from mimobeam.nodes.dsp.session import Session
 from mimobeam.nodes.dsp.warm_up import warm_up_methods
-from mimobeam.settings.beam_doubts import beam_doubts
+from mimobeam.settings.beam_warnings import beam_warnings
 from mimobeam.settings.overrides import steps
 from mimobeam.settings.steering import spelt_out, steered
+from mimobeam.support.rate_limit import TokenBucket
 from mimobeam.wire.codec import MalformedError, Rejects, unpack_versioned
 from mimobeam.wire.control import MAX_COMMAND_BYTES, Command, Reply, Request
 from mimobeam.wire.publisher import Publisher
@@ -34,7 +35,7 @@ class Steering:
             )
         self._publisher, self._receiver, self._enabled = publisher, receiver, enabled
         self._waiting: deque[tuple[Request, float]] = deque()  # each with its deadline
-        self._allowance, self._allowed_at = float(BURST), time.monotonic()
+        self._limit = TokenBucket(COMMANDS_PER_S, BURST)
         self._rejects = Rejects()
         publisher.on_request = self._admit
 
@@ -67,25 +68,21 @@ class Steering:
         except MalformedError as error:
             self._rejects.add(error)
             return
-        now = time.monotonic()
-        self._allowance = min(self._allowance + (now - self._allowed_at) * COMMANDS_PER_S, BURST)
-        self._allowed_at = now
         if not self._enabled:
             refusal = "this run cannot be steered: start `run` or `dsp` with --control"
         elif not authorised:
             refusal = "this key may only watch: steering needs one from the node's operators folder"
         elif len(payload) > MAX_COMMAND_BYTES:
             refusal = f"the command is over the limit of {MAX_COMMAND_BYTES >> 10} KiB"
-        elif self._allowance < 1 or len(self._waiting) >= BURST:
+        elif len(self._waiting) >= BURST or not self._limit.take():
             refusal = f"too many commands: the rate limit is {COMMANDS_PER_S} a second"
         else:
-            self._allowance -= 1
-            self._waiting.append((request, now + request.wait_s))
+            self._waiting.append((request, time.monotonic() + request.wait_s))
             return
         self._publisher.answer(request.token, Reply(refusal=refusal))
 
     def _apply(self, request: Request, session: Session) -> Reply:
-        """The source gets the command first, so a successor knows all that is ever recorded."""
+        """The source gets the command before the recording, so a restarted node knows of it."""
         processor, before = session.processor, session.scenario
         tracker = processor.tracking.tracker if processor.tracking else None
         tracks = {track.number for track in tracker.confirmed} if tracker else set()
@@ -111,5 +108,5 @@ class Steering:
         said = ", ".join(f"{key} = {value}" for key, value in request.changes.items())
         log.info("from pulse %d: %.200s", command.pulse, said)
         asked = {".".join(steps(key)) for key in request.changes}
-        doubts = [doubt for key, doubt in beam_doubts(scenario).items() if key in asked]
-        return Reply(pulse=command.pulse, warnings=doubts)
+        warnings = [text for key, text in beam_warnings(scenario).items() if key in asked]
+        return Reply(pulse=command.pulse, warnings=warnings)

@@ -9,7 +9,8 @@ from hypothesis import given
 from scipy.io import savemat
 
 import mimobeam
-from beamformer import InputError, Pulses
+from beamformer import InputError
+from dsp.frames import Frame
 from mimobeam.inspection import inspect
 from mimobeam.monitor.page_records import Records, unpacked
 from mimobeam.nodes.dsp.display_data import BeamSample, doppler_of, maps_of
@@ -76,7 +77,7 @@ def test_maps_and_spectra_show_it_closing(result):
     assert found.velocity_m_s[found.level_db.max(axis=1).argmax()] == pytest.approx(-5, abs=0.4)
 
     scenario, update = result.scenario, result.updates[-1]
-    records, frame = Records(scenario), [Pulses(0, result.cube[-32:])]
+    records, frame = Records(scenario), Frame(0, 32, 0.0, result.cube[-32:], None)
     maps = base64.b64decode(records.maps(maps_of(scenario, "", frame, None))["after"])
     sample = BeamSample([update], result.cube[-32:, update.gate], None, None)
     spectrum = unpacked(records.doppler(doppler_of(scenario, sample))["conventional"])

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from beamformer import Pulses
+from dsp.frames import Frame
 from dsp.spectra.displays import ANGLES_DEG, beampatterns, doppler_spectra
 from mimobeam.monitor.page_state import Cursor, PageState
 from mimobeam.nodes.dsp.display_data import RecentPulses, maps_of
@@ -32,7 +33,7 @@ class Listener:
 def shown(scenario, wanted=displays.MODELS, samples=None):
     listener, processor, results = Listener(wanted), scenario.processor(), []
     node, latest = Displays(scenario, ""), []
-    node.serve(listener, processor, latest)
+    node.serve(listener, processor)
     for block in open_feed(scenario, samples=samples):
         node.add(block)
         for step in processor.steps(block):
@@ -90,7 +91,7 @@ def test_a_subscriber_that_joins_at_the_end_gets_the_last_frame():
     scenario, listener = scenario_of(RADAR, {"pulses": 64}), Listener(displays.MODELS)
     node, processor = Displays(scenario, ""), scenario.processor()
     for block in open_feed(scenario):
-        node.serve(Listener(()), processor, [])
+        node.serve(Listener(()), processor)
         node.add(block)
         (latest,) = processor.feed(block)
     node.finish(listener, processor, latest)
@@ -120,7 +121,7 @@ def test_a_large_map_is_pooled_without_losing_a_target():
     table = {"array": {"tx": {"elements": 1}, "rx": {"elements": 2}}, "radar": radar, "detect": {}}
     cube = gaussian(np.random.default_rng(0), 8, 700, 2)
     cube[:, 500] += 30
-    maps = maps_of(scenario_of(table), "", [Pulses(0, cube)], None)
+    maps = maps_of(scenario_of(table), "", Frame(0, len(cube), 0.0, cube, None), None)
     assert (maps.gates, maps.gates_pooled, maps.lines_pooled) == (234, 3, 1)
     assert divmod(int(np.frombuffer(maps.before, np.uint8).argmax()), 234) == (4, 500 // 3)
     with pytest.raises(MalformedError):

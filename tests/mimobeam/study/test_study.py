@@ -12,7 +12,7 @@ import pytest
 from beamformer import InputError
 from mimobeam import run_study
 from mimobeam.settings.bundled import bundled
-from mimobeam.study.batches import run_batches
+from mimobeam.study.conduct import run_batches
 from mimobeam.study.journal import Journal
 from mimobeam.study.measures import LAYOUTS
 from mimobeam.study.plan import load_plan
