@@ -33,7 +33,7 @@ class Aperture:
         sines: (beams, axes), a lattice over every direction that can be told from the others.
         steering: (beams, channels).
         neighbours: (axes, beams), the next beam along each axis, or −1.
-        before: (axes, beams), the one before it likewise.
+        before: (axes, beams), the one before it, as a flat index into an array of this shape.
     """
 
     def __init__(self, points: Annotated[Reals, "channels 2"]) -> None:
@@ -51,7 +51,7 @@ class Aperture:
         self.steering = self.steer(self.sines)
         self.before = np.full_like(self.neighbours, -1)
         axis, beam = np.nonzero(self.neighbours >= 0)
-        self.before[axis, self.neighbours[axis, beam]] = beam
+        self.before[axis, self.neighbours[axis, beam]] = axis * len(self.sines) + beam
 
     @cached_property
     def columns(self) -> Annotated[Complex, "azimuths rows channels"]:

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from beamformer.types import Reals
-from dsp.detection.analysis import Stages
-from dsp.detection.reflectors import Reflectors
+from dsp.detection.analysis import FrameAnalysis
+from dsp.detection.measurement.reflectors import Reflectors
 from dsp.detection.training import DEAD
 
 _DEVIATIONS = 3.1  # noise goes this far once in a thousand times
@@ -16,38 +16,38 @@ _WAVE_ODDS, _DEAD_ODDS = 12.0, 8.0
 
 
 def silent_channels(
-    stages: Stages, found: Reflectors, floor: Reals
+    frame: FrameAnalysis, found: Reflectors, floor: Reals
 ) -> tuple[np.ndarray, np.ndarray]:
     """The channels of the elements that most of a frame's returns do not reach.
 
     Args:
-        stages: The frame.
+        frame: The frame.
         found: Its reflectors.
         floor: (gates,), the shape of the noise over range.
 
     Returns:
         A mask over all the channels, and a mask of the reflectors that show it.
     """
-    silent, witnesses = np.zeros(len(stages.live), bool), np.zeros(len(found.snr), bool)
+    silent, witnesses = np.zeros(len(frame.live), bool), np.zeros(len(found.snr), bool)
     if not len(witnesses):
         return silent, witnesses
-    spectrum, covariance = stages.spectrum, stages.interference.covariance
-    rows, gates = _cells_of(found, stages)
-    returns = (spectrum.cells[rows, gates] * spectrum.turns[rows]).T
+    spectrum, covariance = frame.spectrum, frame.interference.covariance
+    rows, gates = _cells_of(found, frame)
+    returns = (spectrum.cells[rows, gates] * spectrum.tdm_phases[rows]).T
     scales = floor.sum() / len(floor) / floor[gates]
     if len(floor) > 1:
         scales *= (rows | gates) > 0  # the first cell holds the ADC's offset, which is no echo
-    sides, together = _elements(stages.elements[:, stages.live].tobytes())
+    sides, together = _elements(frame.elements[:, frame.live].tobytes())
     # Each element is whitened by itself, which takes jammers out of a transmitter's channels.
     powers = (returns.conj() * np.linalg.solve(covariance * together, returns)).real * scales
-    for side, (numbers, members, sizes), power in zip(stages.elements, sides, powers, strict=True):
+    for side, (numbers, members, sizes), power in zip(frame.elements, sides, powers, strict=True):
         noise = members @ covariance.diagonal().real[:, None] / sizes
         if (votes := _votes(members @ power, noise, sizes)) is not None:
             missing, heard = votes
             dead = missing.sum(axis=1) > heard.sum(axis=1)
             silent |= np.isin(side, numbers[dead])
             witnesses |= missing[dead].any(axis=0)
-    if witnesses.any() and len(set(stages.elements[1, stages.live & ~silent])) < 2:
+    if witnesses.any() and len(set(frame.elements[1, frame.live & ~silent])) < 2:
         witnesses[:] = False  # what one receiver alone hears may be a spur of its own
     return silent, witnesses
 
@@ -85,25 +85,27 @@ def _elements(elements: bytes) -> tuple[list[tuple[np.ndarray, Reals, Reals]], R
 
 
 def cancel_by_chance(
-    witnesses: np.ndarray, whole: tuple[Stages, Reflectors], rest: tuple[Stages, Reflectors]
+    witnesses: np.ndarray,
+    whole: tuple[FrameAnalysis, Reflectors],
+    rest: tuple[FrameAnalysis, Reflectors],
 ) -> bool:
     """Whether two reflectors in one cell, which cancel at an element, are the better explanation.
 
     That needs all the witnesses to be in the one cell. The waves that the whole array finds there
     are then held against those that the rest of it finds, by their posterior probability.
     """
-    stages, found = whole
-    rows, gates = _cells_of(found, stages)
+    frame, found = whole
+    rows, gates = _cells_of(found, frame)
     row, gate = rows[witnesses][0], gates[witnesses][0]
-    if not _near(found, stages, row, gate)[witnesses].all():
+    if not _near(found, frame, row, gate)[witnesses].all():
         return False
-    whitener, turns = stages.interference.whitener, stages.spectrum.turns[row]
-    white = whitener @ (stages.spectrum.cells[row, gate] * turns)
+    whitener, tdm_phases = frame.interference.whitener, frame.spectrum.tdm_phases[row]
+    white = whitener @ (frame.spectrum.cells[row, gate] * tdm_phases)
 
-    def log_probability(model: Stages, seen: Reflectors) -> float:
-        near, live = _near(seen, model, row, gate), model.live[stages.live]
-        waves = model.aperture.steer(seen.sines[near]) / model.spectrum.alignment(seen.lines[near])
-        basis = np.linalg.qr(whitener[:, live] @ (waves * turns[live]).T)[0]
+    def log_probability(model: FrameAnalysis, seen: Reflectors) -> float:
+        near, live = _near(seen, model, row, gate), model.live[frame.live]
+        waves = model.aperture.steer(seen.sines[near]) / model.spectrum.alignment(seen.bins[near])
+        basis = np.linalg.qr(whitener[:, live] @ (waves * tdm_phases[live]).T)[0]
         dead = sum(len(np.setdiff1d(side, side[model.live])) for side in model.elements)
         explained = float(np.linalg.norm(white.conj() @ basis) ** 2)
         return explained - _WAVE_ODDS * len(waves) - _DEAD_ODDS * dead
@@ -111,13 +113,13 @@ def cancel_by_chance(
     return log_probability(*whole) > log_probability(*rest)
 
 
-def _near(found: Reflectors, stages: Stages, row: int, gate: int) -> np.ndarray:
+def _near(found: Reflectors, frame: FrameAnalysis, row: int, gate: int) -> np.ndarray:
     """Which reflectors have this cell in their main lobe, of two cells on each side."""
-    lines = len(stages.spectrum.cells)
-    down = (found.lines - row + lines / 2) % lines - lines / 2
+    bins = len(frame.spectrum.cells)
+    down = (found.bins - row + bins / 2) % bins - bins / 2
     return (np.abs(down) < 2) & (np.abs(found.gates - gate) < 2)
 
 
-def _cells_of(found: Reflectors, stages: Stages) -> tuple[np.ndarray, np.ndarray]:
-    lines, gates, _ = stages.spectrum.cells.shape
-    return np.rint(found.lines).astype(int) % lines, np.rint(found.gates).astype(int) % gates
+def _cells_of(found: Reflectors, frame: FrameAnalysis) -> tuple[np.ndarray, np.ndarray]:
+    bins, gates, _ = frame.spectrum.cells.shape
+    return np.rint(found.bins).astype(int) % bins, np.rint(found.gates).astype(int) % gates

@@ -1,7 +1,7 @@
 """A frame in, points out."""
 
 import math
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,14 +10,14 @@ from beamformer.model.geometry import MimoArray
 from beamformer.model.radar import Radar
 from beamformer.types import Cube, Reals
 from dsp.detection.aperture import aperture_of
+from dsp.detection.doppler import Map, doppler_spectrum
 from dsp.detection.protocol import FrameResult
 from dsp.detection.settings import FEWEST_CELLS, DetectSettings
 from dsp.points import POINT_DTYPE, Points, make_points
 
 if TYPE_CHECKING:
-    from dsp.detection.analysis import Stages
-    from dsp.detection.doppler import Spectrum
-    from dsp.detection.reflectors import Reflectors
+    from dsp.detection.analysis import FrameAnalysis
+    from dsp.detection.measurement.reflectors import Reflectors
 
 
 class Detector:
@@ -48,11 +48,9 @@ class Detector:
         self.array, self.radar, self.prf_hz = array, radar, prf_hz
         self.settings = settings or DetectSettings()
         self.cells = radar.frame_pulses * radar.gates
-        self._refuse_what_cannot_work()
-        self._points, self._receivers = array.points, array.rx.points
+        self._check_settings()
         self._delays = radar.delays(array.tx.size).repeat(array.rx.size)
-        self._elements = np.indices((array.tx.size, array.rx.size)).reshape(2, -1)
-        aperture_of(self._points)  # refuses an array that is too wide to scan
+        aperture_of(array.points)  # refuses an array that is too wide to scan
 
     def detect(self, cube: Cube, frame: int = 0, time_s: float = 0.0) -> FrameResult:
         """The reflectors and jammers in one frame.
@@ -66,26 +64,26 @@ class Detector:
             InputError: If it has another shape, or holds NaN or infinite values.
         """
         from dsp.detection.dead_elements import cancel_by_chance, silent_channels
+        from dsp.detection.measurement.reflectors import ReflectorFinder
 
-        stages = self._stages(cube)
-        if stages is None:
+        analysis = self._analyse(cube)
+        if analysis is None:
             return FrameResult(np.zeros(0, POINT_DTYPE), np.zeros(0), "every sample is zero")
-        found, floor = self._reflectors(stages)
-        silent, witnesses = silent_channels(stages, found, floor)
+        finder = ReflectorFinder(analysis, self.radar)
+        found = finder.find()
+        silent, witnesses = silent_channels(analysis, found, finder.scan.gate_floor)
         if witnesses.any():
-            rest = self._stages_of(stages.whole_spectrum, stages.live & ~silent)
-            again, _ = self._reflectors(rest)
-            if not cancel_by_chance(witnesses, (stages, found), (rest, again)):
-                stages, found = rest, again
-        points = self._as_points(found, *stages.aperture.angles_deg(found.sines))
+            rest = analysis.without(silent)
+            again = ReflectorFinder(rest, self.radar).find()
+            if not cancel_by_chance(witnesses, (analysis, found), (rest, again)):
+                analysis, found = rest, again
+        points = self._as_points(found, *analysis.aperture.angles_deg(found.sines))
         points["frame"], points["time_s"] = frame, time_s
         if not self.settings.still:
-            points = points[np.abs(found.lines) > 0.5]
-        return FrameResult(points, stages.jammers_deg(self._receivers), stages.note)
+            points = points[np.abs(found.bins) > 0.5]
+        return FrameResult(points, analysis.jammers_deg(), analysis.note)
 
-    def maps(
-        self, cube: Cube
-    ) -> tuple[Annotated[Reals, "lines gates"], Annotated[Reals, "lines gates"]]:
+    def maps(self, cube: Cube) -> tuple[Map, Map]:
         """Range–Doppler maps before and after adaptation, for displays.
 
         Each cell shows its strongest beam. The first map has fixed beams over the receivers' noise,
@@ -95,18 +93,16 @@ class Detector:
             cube: (pulses, gates, channels), as for `detect`.
 
         Returns:
-            Two of (lines, gates), in dB over the floor, from the most negative Doppler line.
+            Two of (bins, gates), in dB over the floor, from the most negative Doppler bin.
         """
-        from dsp.detection.maps import before_and_after
-
-        stages = self._stages(cube)
-        if stages is None:
+        analysis = self._analyse(cube)
+        if analysis is None:
             return np.zeros(cube.shape[:2], np.float32), np.zeros(cube.shape[:2], np.float32)
-        return before_and_after(stages)
+        return analysis.maps()
 
-    def _stages(self, cube: Cube) -> "Stages | None":
+    def _analyse(self, cube: Cube) -> "FrameAnalysis | None":
         """None for a frame of zeros."""
-        from dsp.detection.doppler import doppler_spectrum
+        from dsp.detection.analysis import FrameAnalysis
 
         cube = np.asarray(cube)
         shape = self.radar.frame_pulses, self.radar.gates, self.array.channels
@@ -116,31 +112,15 @@ class Detector:
                 f"not {cube.dtype} as {cube.shape}"
             )
         spectrum = doppler_spectrum(cube, self._delays)
-        return self._stages_of(spectrum) if spectrum.least else None
-
-    def _stages_of(self, spectrum: "Spectrum", live: np.ndarray | None = None) -> "Stages":
-        from dsp.detection.analysis import Stages
-
-        return Stages(spectrum, self._points, self._elements, self.settings, live)
-
-    def _reflectors(self, stages: "Stages") -> tuple["Reflectors", Reals]:
-        """With the shape of the noise over range."""
-        from dsp.detection.reflectors import ReflectorFinder
-
-        errors = sum(len(set(side)) - 1 for side in self._elements[:, stages.live].tolist())
-        scan = stages.scan()
-        finder = ReflectorFinder(
-            stages.spectrum, stages.training, scan, stages.aperture, self.radar, errors
-        )
-        return finder.find(), scan.gate_floor
+        return FrameAnalysis(spectrum, self.array, self.settings) if spectrum.least_noise else None
 
     def _as_points(self, found: "Reflectors", angle_deg: Reals, elevation_deg: Reals) -> Points:
         pulses = self.radar.frame_pulses
-        doppler_hz = found.lines * (self.prf_hz / pulses if pulses > 1 else math.nan)
+        doppler_hz = found.bins * (self.prf_hz / pulses if pulses > 1 else math.nan)
         snr_db = 10 * np.log10(found.snr)
         return make_points(self.radar, found.gates, doppler_hz, angle_deg, elevation_deg, snr_db)
 
-    def _refuse_what_cannot_work(self) -> None:
+    def _check_settings(self) -> None:
         radar, settings = self.radar, self.settings
         settings.check_built_in("detect")
         if self.prf_hz <= 0 or self.prf_hz == math.inf:

@@ -1,6 +1,6 @@
-"""From pulses to Doppler lines."""
+"""From pulses to Doppler bins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Annotated
 
@@ -8,12 +8,11 @@ import numpy as np
 
 from beamformer.errors import InputError
 from beamformer.types import Complex, Cube, Reals
-from dsp.detection.fft import column_fft, suits
 from dsp.detection.scratch import scratch
 from dsp.fourier import windowed_fft
 
-Cells = Annotated[Complex, "lines gates channels"]
-Map = Annotated[Reals, "lines gates"]
+Cells = Annotated[Complex, "bins gates channels"]
+Map = Annotated[Reals, "bins gates"]
 
 PATCH = 7  # cells a side around a return: they hold three quarters of its unwindowed SNR
 # Single precision rounds 140 dB under the strongest cell, and not at random. A frame with no
@@ -23,16 +22,16 @@ _SAFE_AMPLITUDE = 1e-3, 1e12  # of the strongest cell: the rest then fits single
 _FEWEST_TAPERED = 4  # a window over fewer pulses would leave next to nothing
 
 
-class DopplerLines:
-    """The lines of a frame, in the FFT's order, after a Hann window.
+class DopplerBins:
+    """The bins of a frame, in the FFT's order, after a Hann window.
 
     Attributes:
-        numbers: (lines,), each one's cycles in a frame, signed.
-        moving: (lines,), those that a still return does not reach.
+        numbers: (bins,), each one's cycles in a frame, signed.
+        moving: (bins,), those that a still return does not reach.
         window: (pulses,).
-        covariance: Of white noise in a run of lines, with ones on the diagonal.
-        spread: How many lines are worth one independent line.
-        likeness: |ρ| between neighbours.
+        covariance: Of white noise in a run of bins, with ones on the diagonal.
+        spread: How many bins are worth one independent bin.
+        correlation: |ρ| between neighbours.
     """
 
     def __init__(self, pulses: int) -> None:
@@ -46,10 +45,10 @@ class DopplerLines:
         run = np.arange(min(PATCH, pulses))
         self.covariance = correlation[run[:, None] - run]
         self.spread = float(np.sum(np.abs(correlation) ** 2))
-        self.likeness = float(abs(correlation[1])) if pulses > 1 else 0.0
+        self.correlation = float(abs(correlation[1])) if pulses > 1 else 0.0
 
 
-doppler_lines = lru_cache(maxsize=8)(DopplerLines)
+doppler_bins = lru_cache(maxsize=8)(DopplerBins)
 
 
 @dataclass(frozen=True)
@@ -58,40 +57,39 @@ class Spectrum:
 
     Attributes:
         cells: complex64, with the phase of transmitters that take turns still in them.
-        lines: The first axis.
+        bins: The first axis.
         delays: (channels,), when each one's transmitter sends, as a share of a pulse.
-        least: The lowest noise in a channel that is believed.
+        least_noise: The lowest noise power in a channel that rounding cannot explain.
     """
 
     cells: Cells
-    lines: DopplerLines
+    bins: DopplerBins
     delays: Reals
-    least: float
+    least_noise: float
 
-    def alignment(self, lines: Reals) -> Annotated[Complex, "*lines channels"]:
-        """exp(−j·2π·f·delay), which undoes the transmitters' turns on these signed lines."""
-        return np.exp(np.multiply.outer(lines, -2j * np.pi / len(self.cells) * self.delays))
+    def alignment(self, bins: Reals) -> Annotated[Complex, "*bins channels"]:
+        """exp(−j·2π·f·delay), which undoes the transmitters' turns on these signed bins."""
+        return np.exp(np.multiply.outer(bins, -2j * np.pi / len(self.cells) * self.delays))
 
     @property
-    def turns(self) -> Annotated[Complex, "lines channels"]:
-        """The alignment of each whole line."""
-        return _turns(len(self.cells), self.delays.tobytes())
+    def tdm_phases(self) -> Annotated[Complex, "bins channels"]:
+        """The alignment of each whole bin."""
+        return _tdm_phases(len(self.cells), self.delays.tobytes())
 
     def aligned(self, rows: np.ndarray | slice = slice(None)) -> Cells:
-        """Some lines' cells, as if the transmitters had sent at once."""
+        """Some bins' cells, as if the transmitters had sent at once."""
         if not self.delays.any():
             return self.cells[rows]
-        return self.cells[rows] * self.turns[rows, None]
+        return self.cells[rows] * self.tdm_phases[rows, None]
 
     def of_channels(self, kept: np.ndarray) -> "Spectrum":
         """The same without some channels."""
-        cells = np.ascontiguousarray(self.cells[..., kept])
-        return Spectrum(cells, self.lines, self.delays[kept], self.least)
+        return replace(self, cells=self.cells.compress(kept, axis=2), delays=self.delays[kept])
 
 
 @lru_cache(maxsize=8)
-def _turns(pulses: int, delays: bytes) -> Complex:
-    cycles = np.multiply.outer(doppler_lines(pulses).numbers / pulses, np.frombuffer(delays))
+def _tdm_phases(pulses: int, delays: bytes) -> Complex:
+    cycles = np.multiply.outer(doppler_bins(pulses).numbers / pulses, np.frombuffer(delays))
     return np.exp(-2j * np.pi * cycles).astype(np.complex64)
 
 
@@ -108,20 +106,18 @@ def doppler_spectrum(cube: Cube, delays: Reals) -> Spectrum:
     Raises:
         InputError: If it holds NaN or infinite values.
     """
-    lines = doppler_lines(len(cube))
+    bins = doppler_bins(len(cube))
     with np.errstate(all="ignore"):
-        cells, largest = _transform(cube, lines)
+        cells, largest = _transform(cube, bins)
         if not _SAFE_AMPLITUDE[0] < largest < _SAFE_AMPLITUDE[1]:
-            cells, largest = _transform(_near_one(cube), lines)
-    return Spectrum(cells, lines, delays, DYNAMIC_RANGE * largest**2)
+            cells, largest = _transform(_near_one(cube), bins)
+    return Spectrum(cells, bins, delays, DYNAMIC_RANGE * largest**2)
 
 
-def _transform(cube: Cube, lines: DopplerLines) -> tuple[Cells, float]:
+def _transform(cube: Cube, bins: DopplerBins) -> tuple[Cells, float]:
     """The cells, and about their largest amplitude."""
-    cells, columns = scratch("cells", cube.shape, np.complex64), cube.reshape(len(cube), -1)
-    if suits(columns):
-        return cells, column_fft(columns, lines.window, cells.reshape(columns.shape))
-    windowed_fft(cube.transpose(1, 2, 0), lines.window, cells.transpose(1, 2, 0))
+    cells = scratch("cells", cube.shape, np.complex64)
+    windowed_fft(cube.transpose(1, 2, 0), bins.window, cells.transpose(1, 2, 0))
     parts = cells.view(np.float32)
     return cells, float(np.maximum(parts.max(), -parts.min()))
 

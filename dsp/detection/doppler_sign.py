@@ -9,7 +9,7 @@ _LEAST_SNR_DB = 13.0  # noise reaches this once in 10⁸ cells
 _MOST_POINTS = 64  # of a frame: the strongest that move
 _MOST_FOLLOWED = 16
 _APART_GATES = 3.0  # by which the two readings must have parted, before one is believed
-_APART_LINES = 3.0  # nearer to rest than half of this, a velocity has no sure sign
+_APART_BINS = 3.0  # nearer to rest than half of this, a velocity has no sure sign
 _SAME_SINE = 0.15  # of the azimuth, for one reflector in two frames
 
 _FOLLOWED = np.dtype(
@@ -34,7 +34,7 @@ class DopplerSignVote:
     def __init__(self, radar: Radar, prf_hz: float) -> None:
         self.agreeing = self.opposing = 0
         self._fold_m_s = radar.wavelength_m * prf_hz / 2
-        self._least_m_s = _APART_LINES * self._fold_m_s / radar.frame_pulses
+        self._least_m_s = _APART_BINS * self._fold_m_s / radar.frame_pulses
         self._apart_m = _APART_GATES * (radar.gate_m or np.nan)
         self._followed = np.empty(0, _FOLLOWED)
 
@@ -45,10 +45,8 @@ class DopplerSignVote:
         usable = usable[np.argsort(-points["snr_db"][usable])[:_MOST_POINTS]]
         now = np.zeros(len(usable), _FOLLOWED)
         now["time_s"], now["apart_m_s"] = time_s, apart_m_s[usable]
-        now["range_m"], now["velocity_m_s"] = (
-            points["range_m"][usable],
-            points["velocity_m_s"][usable],
-        )
+        for column in "range_m", "velocity_m_s":
+            now[column] = points[column][usable]
         now["sine"] = np.sin(np.radians(points["angle_deg"][usable]))
         kept = self._follow(self._followed[self._followed["time_s"] < time_s], now, time_s)
         self._followed = np.concatenate([kept, now])[:_MOST_FOLLOWED]

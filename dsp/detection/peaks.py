@@ -5,21 +5,19 @@ and exceed what the sidelobes of stronger peaks can explain.
 """
 
 import math
+from functools import lru_cache
 from typing import Annotated
 
 import numpy as np
-from numba import boolean, complex64, float32, float64, int64
 
-from beamformer.compiled import readable
-from beamformer.model.radar import Radar
+from beamformer.model.radar import Radar, Taper
 from beamformer.types import Complex, Reals
+from dsp.detection.analysis import FrameAnalysis
+from dsp.detection.cfar.scan import Scan
+from dsp.detection.cfar.threshold import for_estimated_noise
 from dsp.detection.doppler import Spectrum
 from dsp.detection.floor import CLIPPED_EFFICIENCY, clipping
-from dsp.detection.scan import Scan
-from dsp.detection.scratch import loop
-from dsp.detection.sidelobes import oversampling, range_envelope, sidelobe_envelope
-from dsp.detection.threshold import for_estimated_noise
-from dsp.detection.training import Training
+from dsp.detection.kernels import loop
 
 Filters = Annotated[Complex, "peaks channels"]
 
@@ -30,44 +28,42 @@ _RIDGE_DEVIATIONS = 3.0  # noise alone rises this far in one of 200 windows
 _SKIRT_CELLS = 5  # on each side, which show a sidelobe's height
 _SKIRT_MARGIN = 1.5  # a sidelobe's crest over their root mean square
 _NEGLIGIBLE = 0.1  # a sidelobe's amplitude, over the noise's
+# Of the noise in neighbouring gates. Without a window, it stands for a bell of the same width.
+_GATE_CORRELATION = {"none": 0.17, "hamming": 0.625, "hann": 0.667, "blackman": 0.755}
 
 
 def reflectors_among(
-    spectrum: Spectrum,
+    frame: FrameAnalysis,
     scan: Scan,
-    lines: np.ndarray,
+    radar: Radar,
+    rows: np.ndarray,
     gates: np.ndarray,
     filters: Filters,
-    radar: Radar,
-    training: Training,
 ) -> np.ndarray:
     """The indices of those cells that hold a reflector's peak.
 
     Args:
-        spectrum: The frame.
+        frame: Its spectrum and training.
         scan: Its thresholds and floors.
-        lines: (peaks,), each one's row, the strongest first.
+        radar: What the sidelobes over range are at least. Higher ones are measured.
+        rows: (peaks,), each one's row, the strongest first.
         gates: (peaks,).
         filters: (peaks, channels). Σ filter·cell is the beam's output, with noise of power 1.
-        radar: What the sidelobes over range are at least. Higher ones are measured.
-        training: Tells how the gates are correlated.
     """
-    line_count, gate_count, _ = spectrum.cells.shape
+    spectrum, training = frame.spectrum, frame.training
+    bin_count, gate_count, _ = spectrum.cells.shape
     filters = np.ascontiguousarray(filters, np.complex64)
-    powers = neighbourhoods(spectrum, scan, lines, gates, filters)
+    powers = neighbourhoods(spectrum, scan, rows, gates, filters)
     power = powers[:, 1, 1]
     tops = np.flatnonzero(power >= powers.max(axis=(1, 2), initial=0))
-    lines, gates, filters, power = lines[tops], gates[tops], filters[tops], power[tops]
-    peaks = spectrum.cells, lines, gates, filters
+    rows, gates, filters, power = rows[tops], gates[tops], filters[tops], power[tops]
+    peaks = spectrum.cells, rows, gates, filters
 
     needed = (np.zeros(gate_count) + scan.threshold)[gates]
-    ridges, spreads = scan.ridges[lines], (spectrum.lines.spread, training.gate_spread)
-    floors, work, levels = (
-        (scan.line_floor, scan.gate_floor),
-        np.empty(2 * _RIDGE_REACH),
-        np.empty(len(tops)),
-    )
-    for axis in (1,) if scan.by_line else (0, 1):
+    ridges, spreads = scan.ridges[rows], (spectrum.bins.spread, training.gate_spread)
+    floors = scan.doppler_floor, scan.gate_floor
+    work, levels = np.empty(2 * _RIDGE_REACH), np.empty(len(tops))
+    for axis in (1,) if scan.per_bin else (0, 1):
         count = _ridge_levels(*peaks, axis, *floors, *clipping(1), work, levels)
         if count >= _FEWEST_IN_RIDGE:
             values = CLIPPED_EFFICIENCY * count / spreads[axis]
@@ -75,67 +71,64 @@ def reflectors_among(
             local = levels * for_estimated_noise(scan.known_threshold, values)
             needed = np.maximum(needed, local * raised)
 
-    stretch = oversampling(radar.range_window, training.gate_likeness)
-    over_lines = sidelobe_envelope("hann" if spectrum.lines.tapered else "none", line_count)
-    over_gates = range_envelope(radar, gate_count, stretch)
+    stretch = _oversampling(radar.range_window, training.cell_correlation[1])
+    over_bins = _sidelobe_envelope("hann" if spectrum.bins.tapered else "none", bin_count)
+    over_gates = _range_envelope(radar, gate_count, stretch)
     leaks = np.zeros(len(tops))
-    _leaks(*peaks, power, over_lines, over_gates, training.gate_spread, scan.by_line, leaks)
+    _leaks(*peaks, power, over_bins, over_gates, training.gate_spread, scan.per_bin, leaks)
     return tops[np.sqrt(power) > np.sqrt(needed) + leaks]
 
 
 def neighbourhoods(
-    spectrum: Spectrum, scan: Scan, lines: np.ndarray, gates: np.ndarray, filters: Filters
+    spectrum: Spectrum, scan: Scan, rows: np.ndarray, gates: np.ndarray, filters: Filters
 ) -> Annotated[Reals, "peaks 3 3"]:
-    """Each beam's power in the cells around its own, over lines and then gates, with wrapping."""
-    by_line = filters[:, None]
-    if scan.by_line and scan.groups is not None:
-        # The next line's clutter lies elsewhere, so it needs its own filter of the same gain.
-        by_line = by_line.repeat(3, axis=1) / spectrum.turns[lines, None]
-        for own, line, gate in zip(by_line, lines, gates, strict=True):
-            whitener = scan.whitener(scan.groups[line, gate])
+    """Each beam's power in the cells around its own, over bins and then gates, with wrapping."""
+    by_row = filters[:, None]
+    if scan.per_bin and scan.groups is not None:
+        # The next bin's clutter lies elsewhere, so it needs its own filter of the same gain.
+        by_row = by_row.repeat(3, axis=1) / spectrum.tdm_phases[rows, None]
+        for own, row, gate in zip(by_row, rows, gates, strict=True):
+            whitener = scan.whiteners[scan.groups[row, gate]].astype(complex)
             wave = np.linalg.solve(whitener.conj().T @ whitener, own[1].conj())
             for side in (-1, 1):
-                whitener = scan.whitener(scan.groups[(line + side) % len(scan.groups), gate])
+                whitener = scan.whiteners[scan.groups[(row + side) % len(scan.groups), gate]]
                 weights = (whitener @ wave).conj() @ whitener
                 own[1 + side] = weights * (own[1] @ wave) / (weights @ wave)
-        by_line *= spectrum.turns[lines, None]
-    powers = np.empty((len(lines), 3, 3))
-    _neighbourhoods(
-        spectrum.cells, lines, gates, np.ascontiguousarray(by_line, np.complex64), powers
-    )
+        by_row *= spectrum.tdm_phases[rows, None]
+    powers = np.empty((len(rows), 3, 3))
+    _neighbourhoods(spectrum.cells, rows, gates, np.ascontiguousarray(by_row, np.complex64), powers)
     return powers
 
 
 @loop()
-def _power(cells: Complex, line: int, gate: int, weights: Complex) -> float:
+def _power(cells: Complex, row: int, gate: int, weights: Complex) -> float:
     real = imag = np.float32(0)
     for channel in range(len(weights)):
-        weight, value = weights[channel], cells[line, gate, channel]
+        weight, value = weights[channel], cells[row, gate, channel]
         real += weight.real * value.real - weight.imag * value.imag
         imag += weight.real * value.imag + weight.imag * value.real
     return float(real) ** 2 + float(imag) ** 2
 
 
-_CELLS = readable(complex64, 3), readable(int64, 1), readable(int64, 1)
-_FILTERS = readable(complex64, 2)
+_PEAKS = "c8[:, :, ::1], i8[::1], i8[::1], "  # the cells, and the peaks' rows and gates
 
 
-@loop((*_CELLS, readable(complex64, 3), float64[:, :, ::1]))
+@loop(_PEAKS + "c8[:, :, ::1], f8[:, :, ::1]")
 def _neighbourhoods(
-    cells: Complex, lines: np.ndarray, gates: np.ndarray, filters: Complex, powers: Reals
+    cells: Complex, rows: np.ndarray, gates: np.ndarray, filters: Complex, powers: Reals
 ) -> None:
-    for peak in range(len(lines)):
+    for peak in range(len(rows)):
         for down in range(3):
-            line = (lines[peak] + down - 1) % cells.shape[0]
+            row = (rows[peak] + down - 1) % cells.shape[0]
             weights = filters[peak, min(down, filters.shape[1] - 1)]
             for along in range(3):
                 gate = (gates[peak] + along - 1) % cells.shape[1]
-                powers[peak, down, along] = _power(cells, line, gate, weights)
+                powers[peak, down, along] = _power(cells, row, gate, weights)
 
 
 @loop()
 def _clipped_mean(values: Reals, count: int, clip: float, gain: float) -> float:
-    """As the floor's, but upwards from the floor itself."""
+    """Mean of the values under `clip` times the level, iterated upwards from a level of 1."""
     level = 1.0
     for _ in range(40):
         total, kept = 0.0, 0
@@ -150,25 +143,14 @@ def _clipped_mean(values: Reals, count: int, clip: float, gain: float) -> float:
     return level
 
 
-@loop(
-    (
-        *_CELLS,
-        _FILTERS,
-        int64,
-        *[readable(float32, 1)] * 2,
-        float64,
-        float64,
-        float64[::1],
-        float64[::1],
-    )
-)
+@loop(_PEAKS + "c8[:, ::1], i8, f4[::1], f4[::1], f8, f8, f8[::1], f8[::1]")
 def _ridge_levels(
     cells: Complex,
-    lines: np.ndarray,
+    rows: np.ndarray,
     gates: np.ndarray,
     filters: Complex,
     axis: int,
-    line_floor: Reals,
+    doppler_floor: Reals,
     gate_floor: Reals,
     clip: float,
     gain: float,
@@ -178,50 +160,51 @@ def _ridge_levels(
     """Each beam's mean power along an axis, over the floor. Returns how many cells give it."""
     length = cells.shape[1] if axis else cells.shape[0]
     size = min(2 * _RIDGE_REACH + 1, length)
-    for peak in range(len(lines)):
-        line, gate, count = lines[peak], gates[peak], 0
-        first = min(max(gate - size // 2, 0), length - size) if axis else line - size // 2
+    for peak in range(len(rows)):
+        row, gate, count = rows[peak], gates[peak], 0
+        own_floor = doppler_floor[row] * gate_floor[gate]
+        first = min(max(gate - size // 2, 0), length - size) if axis else row - size // 2
         for at in range(first, first + size):
-            if abs(at - (gate if axis else line)) > _MAIN_LOBE:
-                row, column = (line, at) if axis else (at % length, gate)
-                floor = line_floor[row] / line_floor[line] * gate_floor[column] / gate_floor[gate]
-                work[count] = _power(cells, row, column, filters[peak]) / floor
+            if abs(at - (gate if axis else row)) > _MAIN_LOBE:
+                down, along = (row, at) if axis else (at % length, gate)
+                floor = doppler_floor[down] * gate_floor[along] / own_floor
+                work[count] = _power(cells, down, along, filters[peak]) / floor
                 count += 1
         levels[peak] = _clipped_mean(work, count, clip, gain)
     return size - 2 * _MAIN_LOBE - 1
 
 
-@loop((*_CELLS, _FILTERS, *[readable(float64, 1)] * 3, float64, boolean, float64[::1]))
+@loop(_PEAKS + "c8[:, ::1], f8[::1], f8[::1], f8[::1], f8, b1, f8[::1]")
 def _leaks(
     cells: Complex,
-    lines: np.ndarray,
+    rows: np.ndarray,
     gates: np.ndarray,
     filters: Complex,
     powers: Reals,
-    line_sidelobes: Reals,
+    bin_sidelobes: Reals,
     gate_sidelobes: Reals,
     gate_spread: float,
-    by_line: bool,
+    per_bin: bool,
     leaks: Reals,
 ) -> None:
     """The most amplitude that the peaks before each one can have put into its beam and cell."""
-    line_count, gate_count, _ = cells.shape
-    for peak in range(len(lines)):
-        line, gate, weights = lines[peak], gates[peak], filters[peak]
+    bin_count, gate_count, _ = cells.shape
+    for peak in range(len(rows)):
+        row, gate, weights = rows[peak], gates[peak], filters[peak]
         for other in range(peak):
-            down = abs(lines[other] - line)
-            down = min(down, line_count - down)
+            down = abs(rows[other] - row)
+            down = min(down, bin_count - down)
             along = (gate - gates[other] + gate_count // 2) % gate_count - gate_count // 2
             if down <= 1 and abs(along) <= 1:
                 continue
             share = gate_sidelobes[abs(along)]
             highest = max(share, min(gate_spread / max(2 * abs(along) - 1, 1), 1.0))
-            if powers[other] * (highest * line_sidelobes[down]) ** 2 < _NEGLIGIBLE**2:
+            if powers[other] * (highest * bin_sidelobes[down]) ** 2 < _NEGLIGIBLE**2:
                 continue
-            source = _power(cells, lines[other], gates[other], weights)
-            if by_line:  # this filter lets the other line's clutter through
+            source = _power(cells, rows[other], gates[other], weights)
+            if per_bin:  # this filter lets the other bin's clutter through
                 source = min(source, 2 * powers[other])
-            source = math.sqrt(source) * line_sidelobes[down]
+            source = math.sqrt(source) * bin_sidelobes[down]
             skirt = 0.0
             if abs(along) > _MAIN_LOBE:
                 # Sidelobes fall no slower than 1 / distance, and lie on both sides of the peak.
@@ -232,8 +215,36 @@ def _leaks(
                         distance = (along + side * step) / along
                         if distance * abs(along) > _MAIN_LOBE:
                             column = (gate + side * step) % gate_count
-                            total += (_power(cells, line, column, weights) - 1) * distance**2
+                            total += (_power(cells, row, column, weights) - 1) * distance**2
                             count += 1
                     if count:
                         skirt = min(skirt, _SKIRT_MARGIN * math.sqrt(max(total / count, 0.0)))
             leaks[peak] += max(source * share, min(skirt, source * highest))
+
+
+def _oversampling(window: Taper, correlation: float) -> float:
+    """How many gates there are to a bin of the window, in half octaves: more if zeros padded it."""
+    expected = _GATE_CORRELATION[window]
+    if correlation <= expected:
+        return 1.0
+    octaves = math.log2(math.log(expected) / math.log(min(correlation, 0.999))) / 2
+    return 2 ** (math.floor(2 * octaves + 0.3) / 2)
+
+
+@lru_cache(maxsize=16)
+def _range_envelope(radar: Radar, gates: int, stretch: float) -> Reals:
+    """`_sidelobe_envelope` of the radar's window, raised to its `range_sidelobes`."""
+    envelope = _sidelobe_envelope(radar.range_window, gates, stretch).copy()
+    for reach, level_db in radar.range_sidelobes:
+        envelope[: reach + 1] = np.maximum(envelope[: reach + 1], 10 ** (level_db / 20))
+    return envelope
+
+
+@lru_cache(maxsize=16)
+def _sidelobe_envelope(window: Taper, length: int, stretch: float = 1.0) -> Reals:
+    """The most amplitude so many cells from a peak's cell, or further, over that in it."""
+    response = Radar(range_window=window).gate_response
+    offsets, cells = np.linspace(-0.5, 0.5, 5), np.arange(length // 2 + 1)[:, None]
+    folded = sum(np.abs(response((far - offsets) / stretch)) for far in (cells, cells - length))
+    highest = np.minimum((folded / response(offsets / stretch)).max(axis=1), 1)
+    return np.ascontiguousarray(np.maximum.accumulate(highest[::-1])[::-1])

@@ -6,19 +6,13 @@ takes longer than the arithmetic on it.
 
 import math
 import threading
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from beamformer.compiled import kernel
-
 _MOST_BYTES = 2**26  # a larger array is not kept
 _ALIGNMENT = 64  # a cache line, and the widest vector
-
-# Kernels here work in arrays that they are given. Without reference counts they compile sooner.
-loop = partial(kernel, allocates=False)
 
 _kept = threading.local()
 

@@ -19,9 +19,9 @@ class DetectSettings(StageSettings):
     method: MethodName = Field(
         "adaptive",
         description="`adaptive` learns the interference from the frame, `stap` from each Doppler "
-        "line (for a moving platform), and `conventional` uses fixed beams. "
+        "bin (for a moving platform), and `conventional` uses fixed beams. "
         "Or a plug-in's name.",
     )
     still: bool = Field(
-        True, description="Whether reflectors within half a Doppler line of zero are reported."
+        True, description="Whether reflectors within half a Doppler bin of zero are reported."
     )

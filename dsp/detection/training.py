@@ -5,46 +5,48 @@ from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
-from numba import complex64, complex128, float32, int64
 
-from beamformer.compiled import readable
 from beamformer.types import Complex, Covariance, Reals
+from dsp.detection.aperture import Aperture
 from dsp.detection.doppler import PATCH, Spectrum
 from dsp.detection.floor import gate_levels, upper_limit
-from dsp.detection.scratch import loop, scratch
+from dsp.detection.kernels import Whitener, as_real, energies, inverse_root
 
 _QUICK_SAMPLES = 2**17
 _FEWEST_CELLS = 2048  # to train on, if the frame has them,
 _CELLS_A_CHANNEL = 100  # and as many as lose 0.1 dB (Reed, Mallett and Brennan, 1974)
-_FEWEST_LINES = 16  # from which those around zero Doppler, where still returns lie, can be spared
+_FEWEST_BINS = 16  # from which those around zero Doppler, where still returns lie, can be spared
 _CHUNK_PARTS = 2**15  # doubles at a time, which stay in the cache
 _RUNS = 512  # of neighbouring gates, which give their correlation within 0.02
 _QUIET_RUN = 3.5  # times the floor: a run with more on average holds a return or its skirt
 _RAW_OUTLIERS = 1e-7  # the share of cells taken for returns, if one jammer is all that they hold
 DEAD = 0.05  # of the median channel's power. Whitening would trust a quieter channel too far.
+_MOST_PASSES = 5  # each finds returns some 25 dB under those of the last
+_HARMLESS = 0.5  # returns with less of the training cells' power cannot have hidden weaker ones
+_JAMMED = 4.0  # a dimension with this much more than the noise's power has a floor of its own
 
 
 @dataclass(frozen=True)
 class Training:
-    """Some of a frame's Doppler lines.
+    """Some of a frame's Doppler bins.
 
     Attributes:
-        cells: (lines, gates, channels), aligned for the transmitters' turns.
-        clean: (lines, gates), false where a cell plainly holds a return.
+        cells: (bins, gates, channels), aligned for the transmitters' turns.
+        clean: (bins, gates), false where a cell plainly holds a return.
         scatter: Σ x·xᴴ over the clean cells.
         gate_covariance: Of the noise in a run of gates, with ones on the diagonal.
-        gate_likeness: |ρ| between neighbouring gates: 2/3 after a Hann window.
         gate_spread: How many gates are worth one independent gate, Σ|ρ|² over all lags.
-        line_spread: How many of these lines are worth one independent line.
+        cell_correlation: |ρ| between neighbouring Doppler bins, and between gates: 2/3 after Hann.
+        bin_spread: How many of these bins are worth one independent bin.
     """
 
-    cells: Annotated[Complex, "lines gates channels"]
+    cells: Annotated[Complex, "bins gates channels"]
     clean: np.ndarray
     scatter: Covariance
     gate_covariance: Annotated[Complex, "gates gates"]
-    gate_likeness: float
     gate_spread: float
-    line_spread: float
+    cell_correlation: tuple[float, float]
+    bin_spread: float
 
     @property
     def live(self) -> np.ndarray:
@@ -55,29 +57,27 @@ class Training:
 
 
 def train(spectrum: Spectrum) -> Training:
-    """Choose lines from all over the frame, and measure them. Nothing is presumed of the gates."""
-    lines, gates, channels = spectrum.cells.shape
+    """Choose bins from all over the frame, and measure them. Nothing is presumed of the gates."""
+    bins, gates, channels = spectrum.cells.shape
     wanted = max(_FEWEST_CELLS, _CELLS_A_CHANNEL * channels)
-    stride = min(lines * gates // wanted, 2 * lines // _FEWEST_LINES)
-    # Lines two apart are neither independent nor the same, and a small frame is quick anyway.
+    stride = min(bins * gates // wanted, 2 * bins // _FEWEST_BINS)
+    # Bins two apart are neither independent nor the same, and a small frame is quick anyway.
     stride = stride if stride > 2 and spectrum.cells.size > _QUICK_SAMPLES else 1
-    rows = np.arange(stride // 2, lines, stride)
-    if lines >= _FEWEST_LINES:
-        rows = rows[spectrum.lines.moving[rows]]
-    cells = scratch("training", (len(rows), gates, channels), np.complex64)
-    energy = np.empty((len(rows), gates), np.float32)
-    _take_aligned(spectrum.cells, rows, spectrum.turns, cells, energy)
-    floor = np.maximum(gate_levels(energy, 1, 1).mean, np.float32(channels * spectrum.least))
+    rows = np.arange(stride // 2, bins, stride)
+    if bins >= _FEWEST_BINS:
+        rows = rows[spectrum.bins.moving[rows]]
+    cells = spectrum.aligned(rows)
+    energy = energies(cells)
+    floor = np.maximum(gate_levels(energy, 1, 1).mean, np.float32(channels * spectrum.least_noise))
     clean = energy <= floor * upper_limit(1, _RAW_OUTLIERS)
-    spread = spectrum.lines.spread if stride == 1 else 1.0
+    spread = spectrum.bins.spread if stride == 1 else 1.0
     covariance = _gate_covariance(cells, energy, floor)
-    pairs, size = covariance.tolist(), len(covariance)
-    lags = [
-        abs(sum(pairs[at][at + k] for at in range(size - k))) / (size - k) for k in range(1, size)
-    ]
-    likeness, gate_spread = min(lags[0], 1.0) if lags else 0.0, 1 + 2 * sum(rho**2 for rho in lags)
+    size = len(covariance)
+    lags = [abs(covariance.trace(lag)) / (size - lag) for lag in range(1, size)]
+    correlation = spectrum.bins.correlation, min(lags[0], 1.0) if lags else 0.0
+    gate_spread = 1 + 2 * sum(rho**2 for rho in lags)
     scatter = scatter_of(cells.reshape(-1, channels), clean.ravel())
-    return Training(cells, clean, scatter, covariance, likeness, gate_spread, spread)
+    return Training(cells, clean, scatter, covariance, gate_spread, correlation, spread)
 
 
 def scatter_of(
@@ -96,65 +96,65 @@ def scatter_of(
 
 
 def _gate_covariance(cells: Complex, energy: Reals, floor: Reals) -> Complex:
-    lines, gates, channels = cells.shape
+    """From runs of neighbouring gates that hold no return, scaled to a level floor."""
+    bins, gates, channels = cells.shape
     size = min(PATCH, gates)
-    runs = lines * (gates // size)
-    # Lines are independent even under a jammer, so further channels only make up for too few.
-    steps = max(runs // _RUNS, 1), math.ceil(channels * runs / _RUNS)
-    covariance = np.eye(size, dtype=complex) * 1e-30
-    _add_runs(cells, energy, 1 / np.sqrt(floor), *steps, covariance)
+    count = bins * (gates // size)
+    # Bins are independent even under a jammer, so further channels only make up for too few.
+    taken = np.s_[:: max(count // _RUNS, 1), : gates - gates % size]
+    scales = 1 / np.sqrt(floor[taken[1]])
+    runs = cells[taken][..., :: math.ceil(channels * count / _RUNS)] * scales[:, None]
+    quiet = (energy[taken] * scales**2).reshape(-1, size).sum(axis=1) < _QUIET_RUN * size
+    runs = runs.reshape(len(quiet), size, -1)[quiet].swapaxes(1, 2).reshape(-1, size)
+    covariance = scatter_of(np.ascontiguousarray(runs)) + 1e-30 * np.eye(size)
     deviations = np.sqrt(covariance.diagonal().real)
     return covariance / (deviations[:, None] * deviations)
 
 
-@loop(
-    (
-        readable(complex64, 3),
-        readable(int64, 1),
-        readable(complex64, 2),
-        complex64[:, :, ::1],
-        float32[:, ::1],
-    )
-)
-def _take_aligned(
-    cells: Complex, rows: np.ndarray, turns: Complex, taken: Complex, energy: Reals
-) -> None:
-    for index in range(len(rows)):
-        line, turn = cells[rows[index]], turns[rows[index]]
-        for gate in range(len(line)):
-            total = np.float32(0)
-            for channel in range(len(turn)):
-                taken[index, gate, channel] = value = line[gate, channel] * turn[channel]
-                total += value.real * value.real + value.imag * value.imag
-            energy[index, gate] = total
+class Interference:
+    """The covariance R, and ways to whiten it.
+
+    Attributes:
+        covariance: R, with the spectrum's least noise added.
+        whitener: W, with W·R·Wᴴ = I.
+    """
+
+    def __init__(self, covariance: Covariance, aperture: Aperture, least: float) -> None:
+        self.covariance = covariance + least * np.eye(len(covariance))
+        self.whitener: Whitener = inverse_root(self.covariance)
+        self._merge = aperture.merge
+
+    def reduction(self) -> tuple[Annotated[Complex, "places channels"], int]:
+        """A whitener that keeps only what plane waves can reach, and its number of quiet rows.
+
+        Those come first, and hold noise alone.
+        """
+        reach = self.whitener @ self._merge
+        gains, vectors = np.linalg.eigh(reach.conj().T @ reach)
+        gains, vectors = np.maximum(gains[::-1], 1e-15 * gains[-1]), vectors[:, ::-1]
+        reducer = (reach @ vectors / np.sqrt(gains)).conj().T @ self.whitener
+        return reducer, int(np.count_nonzero(gains * _JAMMED > gains[len(gains) // 5]))
 
 
-@loop(
-    (
-        readable(complex64, 3),
-        readable(float32, 2),
-        readable(float32, 1),
-        int64,
-        int64,
-        complex128[:, ::1],
-    )
-)
-def _add_runs(
-    cells: Complex, energy: Reals, scales: Reals, by_line: int, by_channel: int, sums: Complex
-) -> None:
-    """Σ x·xᴴ over runs of gates that hold no return, scaled to a level floor."""
-    (lines, gates, channels), size = cells.shape, len(sums)
-    for line in range(0, lines, by_line):
-        for first in range(0, gates - size + 1, size):
-            total = 0.0
-            for gate in range(first, first + size):
-                total += energy[line, gate] * scales[gate] * scales[gate]
-            for channel in range(0, channels if total < _QUIET_RUN * size else 0, by_channel):
-                for a in range(size):
-                    one = cells[line, first + a, channel] * scales[first + a]
-                    for b in range(a + 1):
-                        other = cells[line, first + b, channel] * scales[first + b]
-                        sums[a, b] += one * other.conjugate()
-    for a in range(size):
-        for b in range(a):
-            sums[b, a] = sums[a, b].conjugate()
+def learn_interference(
+    training: Training, aperture: Aperture, least: float, pfa: float
+) -> Interference:
+    """The covariance of the cells without returns: whiten, drop those of high energy, repeat."""
+    clean, scatter = training.clean, training.scatter
+    places = aperture.merge.shape[1]
+    # A cell that is dropped whitens worse than the rest, so noise must seldom be.
+    limit = upper_limit(places, pfa / 10)
+    found = Interference(scatter / max(np.count_nonzero(clean), 1), aperture, least)
+    parts = training.cells.reshape(clean.size, -1).view(np.float32)
+    for _ in range(_MOST_PASSES):
+        whitener = found.whitener if places == len(scatter) else found.reduction()[0]
+        energy = energies((parts @ as_real(whitener.T)).view(np.complex64)).reshape(clean.shape)
+        returns = clean & (energy > limit * gate_levels(energy, places, 1).mean)
+        if not returns.any():
+            break
+        scatter, clean = scatter - scatter_of(training.cells[returns]), clean & ~returns
+        count = max(int(np.count_nonzero(clean)), 1)
+        found = Interference(scatter / count, aperture, least)
+        if energy[returns].sum() < _HARMLESS * count:
+            break
+    return found

@@ -4,13 +4,10 @@ import math
 from typing import Annotated, NamedTuple
 
 import numpy as np
-from numba import complex128, float64, int64
 
-from beamformer.compiled import readable
 from beamformer.types import Complex, Reals
 from dsp.detection.aperture import Aperture
-from dsp.detection.scan import Whitener
-from dsp.detection.scratch import loop
+from dsp.detection.kernels import Whitener, loop
 
 _MOST_STEPS = 12  # one wave takes two or three
 _SETTLED_RAD = 0.005  # of phase over the aperture: after such a step, a few percent of it is left
@@ -96,19 +93,8 @@ def _pseudo_inverse(vectors: Complex, count: int, real: bool, duals: Complex) ->
 
 
 @loop(
-    (
-        readable(complex128, 2),
-        readable(float64, 2),
-        readable(float64, 1),
-        readable(complex128, 2),
-        readable(float64, 2),
-        int64,
-        float64[:, :, ::1],
-        complex128[:, :, ::1],
-        complex128[:, :, ::1],
-        complex128[:, ::1],
-        complex128[:, :, ::1],
-    )
+    "c16[:, ::1], f8[:, ::1], f8[::1], c16[:, ::1], f8[:, ::1], i8, "
+    "f8[:, :, ::1], c16[:, :, ::1], c16[:, :, ::1], c16[:, ::1], c16[:, :, ::1]"
 )
 def _descend(
     white: Complex,

@@ -6,11 +6,12 @@ import numpy as np
 
 from beamformer import MimoArray, Problem
 from beamformer.types import Complex, Reals, Vector
+from dsp.spectra.directions import capon_spectrum
 
 ANGLES_DEG = np.linspace(-90, 90, 361)
 
 _FLOOR_DB = -80.0
-_TINY_POWER = 1e-30  # keeps the logarithm of an empty line finite
+_TINY_POWER = 1e-30  # keeps the logarithm of an empty bin finite
 
 
 def spatial_spectrum(
@@ -26,10 +27,12 @@ def spatial_spectrum(
     values, vectors = values[:rank], vectors[:, :rank]
     values = np.maximum(values, 1e-16 * values[0])
     loading = 10 * np.quantile(values, 0.25)
-    inside = np.abs(array.steering(ANGLES_DEG, elevation_deg) @ vectors.conj()) ** 2
-    outside = np.maximum(problem.channels - inside.sum(axis=1), 0)
-    inverse = inside @ (1 / (values + loading)) + outside / loading
-    return -10 * np.log10(inverse), 10 * np.log10(values)
+    # In the basis of its eigenvectors R is diagonal, and one more row stands for all of the rest.
+    inside = np.abs(array.steering(ANGLES_DEG, elevation_deg) @ vectors.conj())
+    outside = np.sqrt(np.maximum(problem.channels - np.vecdot(inside, inside), 0))
+    diagonal = np.append(values, 0)
+    power = capon_spectrum(np.diag(diagonal), np.c_[inside, outside], loading / diagonal.mean())
+    return 10 * np.log10(power), 10 * np.log10(values)
 
 
 def beampatterns(
@@ -66,8 +69,8 @@ def doppler_spectra(
     snapshots: Annotated[Complex, "pulses channels"],
     weights: Annotated[Complex, "beams channels"],
     steering: Vector,
-    lines: int,
-) -> Annotated[Reals, "beams lines"]:
+    bins: int,
+) -> Annotated[Reals, "beams bins"]:
     """The periodogram of each output wᴴy / wᴴd under a Hann window, in dB.
 
     Dividing by wᴴd gives every beam unit gain towards the look direction, so a tone from there
@@ -77,14 +80,14 @@ def doppler_spectra(
         snapshots: y, of consecutive pulses.
         weights: w, of any scale.
         steering: d, of the look direction.
-        lines: The transform's length, at least the number of pulses.
+        bins: The transform's length, at least the number of pulses.
 
     Returns:
-        (beams, lines). Line k is at (k − lines // 2) / lines cycles a pulse.
+        (beams, bins). Bin k is at (k − bins // 2) / bins cycles a pulse.
     """
     taper = np.hanning(len(snapshots) + 2)[1:-1]
     outputs = weights.conj() @ snapshots.T * (taper / taper.sum())
-    power = np.abs(np.fft.fftshift(np.fft.fft(outputs, lines), axes=-1)) ** 2
+    power = np.abs(np.fft.fftshift(np.fft.fft(outputs, bins), axes=-1)) ** 2
     gain = np.abs(weights.conj() @ steering) ** 2
     return 10 * np.log10(power / np.maximum(gain, _TINY_POWER)[:, None] + _TINY_POWER)
 

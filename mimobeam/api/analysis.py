@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import dsp
-from beamformer import InputError
+from beamformer import InputError, Radar
 from beamformer.types import Reals
 from dsp import Detector, DetectSettings, Update
 from mimobeam.recording.result import Result
@@ -30,16 +30,16 @@ class RangeDoppler(NamedTuple):
     """A frame's map. An axis that the capture does not tell is NaN."""
 
     range_m: Annotated[Reals, "gates"]
-    velocity_m_s: Annotated[Reals, "lines"]
-    level_db: Annotated[Reals, "lines gates"]
+    velocity_m_s: Annotated[Reals, "bins"]
+    level_db: Annotated[Reals, "bins gates"]
 
 
 class Spectrogram(NamedTuple):
     """A beam's output against time and Doppler. Without a known PRF, those are in pulses."""
 
     time_s: Annotated[Reals, "segments"]
-    doppler_hz: Annotated[Reals, "lines"]
-    level_db: Annotated[Reals, "lines segments"]
+    doppler_hz: Annotated[Reals, "bins"]
+    level_db: Annotated[Reals, "bins segments"]
 
 
 def beampattern(result: Result, update: int = -1, angles_deg: ArrayLike | None = None) -> AngleCut:
@@ -76,7 +76,7 @@ def spectrum(
     chosen, angles = chosen_update(result, update), _angles(angles_deg)
     stop = chosen.pulse - result.first_pulse
     rows = result.cube[stop - result.scenario.dsp.window : stop, chosen.gate].astype(complex)
-    covariance = rows.T @ rows.conj() / len(rows)
+    covariance = dsp.sample_covariance(rows)
     steering = result.scenario.array.steering(angles, chosen.elevation_deg) * _turns(result, update)
     if kind == "music":
         sources = max(dsp.count_sources(covariance, len(rows)), 1)
@@ -136,10 +136,10 @@ def spectrogram(result: Result, pulses: int | None = None) -> Spectrogram:
         raise InputError(f"pulses = {length} does not fit: a frame has {max(np.diff(edges))}")
     segments = output[np.add.outer(starts, np.arange(length))] * np.hanning(length + 2)[1:-1]
     power = np.abs(np.fft.fftshift(np.fft.fft(segments), axes=1)).T ** 2
-    middles, lines = clock[np.add(starts, length // 2)], np.fft.fftshift(np.fft.fftfreq(length))
+    middles, bins = clock[np.add(starts, length // 2)], np.fft.fftshift(np.fft.fftfreq(length))
     if scenario.prf_known:
-        middles, lines = scenario.timing.time_s(middles), lines * scenario.prf_hz
-    return Spectrogram(middles, lines, _decibels(power / np.nanmax(power)))
+        middles, bins = scenario.timing.time_s(middles), bins * scenario.prf_hz
+    return Spectrogram(middles, bins, _decibels(power / np.nanmax(power)))
 
 
 def chosen_update(result: Result, index: int) -> Update:
@@ -164,9 +164,8 @@ def frame_pulses(result: Result, frame: int) -> tuple[int, slice]:
 def _turns(result: Result, update: int) -> np.ndarray:
     """Each channel's phase for the beam's Doppler, where transmitters take turns."""
     scenario, doppler_hz = result.scenario, chosen_update(result, update).doppler_hz or 0
-    delays = scenario.radar.delays(scenario.array.tx.size) if scenario.radar else np.zeros(1)
-    phases = np.exp(2j * np.pi * doppler_hz / scenario.prf_hz * delays)
-    return np.repeat(phases, scenario.array.channels // len(phases))
+    delays = (scenario.radar or Radar()).delays(scenario.array.tx.size)
+    return np.exp(2j * np.pi * doppler_hz / scenario.prf_hz * delays).repeat(scenario.array.rx.size)
 
 
 def _angles(angles_deg: ArrayLike | None) -> Reals:

@@ -15,7 +15,7 @@ from dsp.beams.beam import gate_of
 from dsp.beams.settings import Beam
 from dsp.frontend import calibration
 from dsp.frontend.calibration import Echo, channel_factors, plane_wave_fit
-from dsp.spectra.survey import best_fit
+from dsp.spectra.plane_waves import best_fit
 from mimobeam.capture import front_end
 from mimobeam.capture.checks.array_check import CALIBRATE, LEAKAGE_GATES
 from mimobeam.capture.checks.diagnosis import diagnose

@@ -8,6 +8,7 @@ import numpy as np
 from beamformer import MimoArray, Pulses, Radar
 from beamformer.types import Cube, Reals
 from dsp import DetectSettings
+from dsp.detection.doppler import Spectrum, doppler_spectrum
 from mimobeam.capture.checks.array_check import with_heights
 from mimobeam.capture.checks.diagnosis import finite
 from mimobeam.capture.reader import CaptureReader
@@ -31,6 +32,10 @@ class Excerpt:
     def delays(self) -> Reals:
         """Each transmitter's turn, as a share of the pulse interval."""
         return self.radar.delays(self.array.tx.size)
+
+    def spectrum(self) -> Spectrum:
+        """The range–Doppler cells that the detector sees."""
+        return doppler_spectrum(self.cube, self.delays.repeat(self.array.rx.size))
 
     @property
     def line_m_s(self) -> float | None:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +12,9 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.patheffects import withStroke
 
 from beamformer import MimoArray
-from beamformer.types import Matrix, Reals
+from beamformer.types import Reals
+from dsp.detection.doppler import Cells
 from dsp.spectra import directions
-from dsp.spectra.survey import RangeDoppler
 from mimobeam.inspection.excerpt import Excerpt
 from mimobeam.inspection.findings import Findings
 from mimobeam.inspection.returns import MOST_CHANNELS, Return
@@ -46,16 +45,17 @@ def draw(findings: Findings, path: Path) -> None:
 
 
 def _ranges(figure: SubFigure, excerpt: Excerpt, returns: list[Return]) -> None:
-    frame, radar = RangeDoppler(excerpt.cube), excerpt.radar
+    (bins, cells), radar = _cells(excerpt), excerpt.radar
     gates, (left, right) = np.arange(radar.gates), figure.subplots(1, 2, sharey=True)
-    by_angle = np.array([_beams(frame, excerpt, gate).sum(axis=0) for gate in gates.tolist()])
+    beams, power = excerpt.array.steering(_ANGLES_DEG).conj().T, np.vecdot(cells, cells).real
+    by_angle = np.array([(np.abs(cells[:, gate] @ beams) ** 2).sum(axis=0) for gate in gates])
     _map(left, _ANGLES_DEG, gates, by_angle, [(r.angle_deg, r.gate) for r in returns])
     left.set(xlabel=_ANGLE, ylabel="Range bin", title=f"Range–angle{_level(excerpt)}")
-    if len(frame.lines) > 1:
-        _map(right, frame.lines, gates, frame.power.T, [(r.line, r.gate) for r in returns])
+    if len(bins) > 1:
+        _map(right, bins, gates, power.T, [(r.line, r.gate) for r in returns])
         right.set(xlabel=_DOPPLER, title="Range–Doppler")
     else:
-        right.plot(_below_the_peak(frame.power[0]), gates, linewidth=1)
+        right.plot(_below_the_peak(power[0]), gates, linewidth=1)
         right.set(xlabel=_LEVEL, title="Range profile")
         right.grid(alpha=0.3)
     if radar.gate_m:
@@ -65,16 +65,17 @@ def _ranges(figure: SubFigure, excerpt: Excerpt, returns: list[Return]) -> None:
 
 
 def _one_gate(figure: SubFigure, excerpt: Excerpt, returns: list[Return]) -> None:
-    frame, (left, right) = RangeDoppler(excerpt.cube), figure.subplots(1, 2)
+    (bins, cells), (left, right) = _cells(excerpt), figure.subplots(1, 2)
     marks = [(r.angle_deg, r.line or 0) for r in returns]
-    _map(right, _ANGLES_DEG, frame.lines, _beams(frame, excerpt, 0), marks)
+    steering = excerpt.array.steering(_ANGLES_DEG)
+    _map(right, _ANGLES_DEG, bins, np.abs(cells[:, 0] @ steering.conj().T) ** 2, marks)
     right.set(xlabel=_ANGLE, ylabel=_DOPPLER, title=f"Doppler–angle{_level(excerpt)}")
     figure.colorbar(right.images[0], label=_LEVEL)
     left.set(xlabel=_ANGLE, ylabel=_LEVEL, title=f"Spectra{_level(excerpt)}")
     left.set(xlim=(-90, 90), ylim=(-_SPAN_DB, 3))
     left.grid(alpha=0.3)
     if excerpt.array.channels <= MOST_CHANNELS:
-        rows, steering = excerpt.cube[:, 0].astype(complex), excerpt.array.steering(_ANGLES_DEG)
+        rows = excerpt.cube[:, 0].astype(complex)
         covariance = directions.sample_covariance(rows)
         count = directions.count_sources(covariance, len(rows))
         spectra = {
@@ -123,17 +124,11 @@ def _level(excerpt: Excerpt) -> str:
     return ", at 0° elevation" * excerpt.array.planar
 
 
-def _beams(frame: RangeDoppler, excerpt: Excerpt, gate: int) -> Reals:
-    """The conventional beams' power in a gate, (lines, angles), less the transmitters' turns."""
-    delays = excerpt.delays.repeat(excerpt.array.rx.size)
-    turns = np.outer(frame.lines / len(frame.lines), delays)
-    cells = frame.cells[:, gate] * np.exp(-2j * np.pi * turns)
-    return np.abs(cells @ _conjugate_beams(excerpt.array)) ** 2
-
-
-@lru_cache(1)
-def _conjugate_beams(array: MimoArray) -> Matrix:
-    return array.steering(_ANGLES_DEG).conj().T
+def _cells(excerpt: Excerpt) -> tuple[Reals, Cells]:
+    """The Doppler bins from the most negative, and their cells less the transmitters' turns."""
+    spectrum = excerpt.spectrum()
+    rows = spectrum.bins.numbers.argsort()
+    return spectrum.bins.numbers[rows], spectrum.aligned(rows)
 
 
 def _below_the_peak(power: Reals) -> Reals:

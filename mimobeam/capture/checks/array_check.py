@@ -6,9 +6,10 @@ import numpy as np
 
 from beamformer import MimoArray
 from beamformer.model.geometry import LinearArray
-from beamformer.types import Cube, Matrix, Reals
+from beamformer.types import Cube, Matrix, Reals, Vector
+from dsp.detection.doppler import doppler_spectrum
 from dsp.frontend.stage import PulseLayout
-from dsp.spectra.survey import RangeDoppler, best_fit
+from dsp.spectra.plane_waves import best_fit
 from mimobeam.capture.antennas import antennas
 from mimobeam.capture.checks.layout_search import as_toml
 from mimobeam.capture.reader import CaptureReader
@@ -53,10 +54,8 @@ def wrong_array(reader: CaptureReader, cube: Cube, returns: int) -> str | None:
     capture, array, front_end = reader.capture, reader.array, reader.front_end
     if array.channels < _MIN_CHANNELS:
         return None
-    frame, array = RangeDoppler(cube), with_heights(capture, array, front_end.pulse)
-    near = min(LEAKAGE_GATES, cube.shape[1] // 8)
-    peaks = [peak for peak in frame.peaks(_STRONG_DB) if peak[1] >= near][:returns]
-    lone = [(line, frame.vector(line, gate)) for line, gate in peaks]
+    array = with_heights(capture, array, front_end.pulse)
+    lone = _strong_cells(cube, returns)
     if cube.shape[1] == 1:  # a source that fluctuates has no Doppler line
         _, values, vectors = np.linalg.svd(cube[:, 0], full_matrices=False)
         lone = lone or [(0, vectors[0])] * bool(values[0] ** 2 > _ALONE * values @ values)
@@ -77,6 +76,19 @@ def wrong_array(reader: CaptureReader, cube: Cube, returns: int) -> str | None:
     if cause and any(_fits(other, array).min() > _POOR_FIT for other in turned[1:]):
         return None
     return cause
+
+
+def _strong_cells(cube: Cube, most: int) -> list[tuple[int, Vector]]:
+    """The Doppler bins and channels of the map's strongest peaks, beyond the leakage."""
+    spectrum = doppler_spectrum(cube, np.zeros(cube.shape[2]))
+    around = power = np.vecdot(spectrum.cells, spectrum.cells).real
+    for axis in (0, 1):
+        around = np.max([np.roll(around, shift, axis) for shift in (-1, 0, 1)], axis=0)
+    floor = max(float(np.median(power)), spectrum.least_noise)
+    peaks = (power == around) & (power > floor * 10 ** (_STRONG_DB / 10))
+    peaks[:, : min(LEAKAGE_GATES, cube.shape[1] // 8)] = False
+    cells = np.argwhere(peaks)[np.argsort(-power[peaks], kind="stable")[:most]]
+    return [(spectrum.bins.numbers[at[0]], spectrum.cells[*at].astype(complex)) for at in cells]
 
 
 def _cause(lone: list[Matrix], array: MimoArray, capture: Capture, stored: list[int]) -> str | None:

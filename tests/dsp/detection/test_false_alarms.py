@@ -3,9 +3,13 @@ import pytest
 from scipy import stats
 
 from dsp.detection.aperture import aperture_of
+from dsp.detection.cfar.threshold import (
+    beam_correlation,
+    for_estimated_noise,
+    known_noise_threshold,
+)
 from dsp.detection.floor import column_means
-from dsp.detection.scan import unit_rows
-from dsp.detection.threshold import beam_likeness, for_estimated_noise, known_noise_threshold
+from dsp.detection.kernels import unit_rows
 from tests.dsp.detection.frames import RAISED, Board, along_x, gaussian, square
 
 JAMMED = {"jammers": [(-40, 30), (25, 30)], "errors": True}
@@ -94,8 +98,8 @@ def test_a_floor_that_slopes_over_doppler_is_followed():
 def test_the_threshold_gives_the_rate_of_the_strongest_beam():
     aperture = aperture_of(np.array(along_x(np.arange(12) / 2)))
     unit = unit_rows(aperture.steering)
-    likeness = beam_likeness(unit, aperture.neighbours)
-    threshold = known_noise_threshold(1e-2, likeness, aperture, (0, 0))
+    correlation = beam_correlation(unit, aperture)
+    threshold = known_noise_threshold(1e-2, correlation, aperture, (0, 0))
     powers = abs(gaussian(np.random.default_rng(0), 100_000, 12) @ unit.T.astype("c8")) ** 2
     assert np.mean(powers.max(axis=1) > threshold) == pytest.approx(1e-2, rel=0.12)
 

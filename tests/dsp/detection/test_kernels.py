@@ -2,21 +2,9 @@ import numpy as np
 import pytest
 
 from dsp.detection.aperture import aperture_of
-from dsp.detection.fft import column_fft
 from dsp.detection.kernels import inverse_root
 from dsp.detection.wave_fit import fit_waves
 from tests.dsp.detection.frames import CASCADE, Board, gaussian
-
-
-@pytest.mark.parametrize("length", [4, 8, 64, 128, 1024])
-@pytest.mark.parametrize("precision", [np.complex64, np.complex128])
-def test_the_fft_is_numpys(length, precision):
-    rng = np.random.default_rng(0)
-    samples, window = gaussian(rng, length, 300).astype(precision), rng.random(length, np.float32)
-    out, expected = np.empty((length, 300), np.complex64), np.fft.fft(samples.T * window).T
-    largest = column_fft(samples, window, out)
-    assert abs(out - expected).max() < 1e-6 * length
-    assert largest == pytest.approx((abs(expected.real) + abs(expected.imag)).max(), rel=1e-5)
 
 
 @pytest.mark.parametrize("size", [1, 12, 40])
@@ -41,8 +29,8 @@ def test_three_waves_in_a_plane_are_fitted_from_nearby():
 @pytest.mark.parametrize("board", [Board(), Board(**CASCADE, pulses=64, gates=104)])
 def test_the_bounds_pass_over_no_cell_that_a_whole_scan_finds(board):
     cube = board.frame(np.random.default_rng(0), jammers=[(30, 30)], slope_db=7)
-    stages = board.detector(pfa=3e-3)._stages(cube)
-    quick, whole = stages.scan(), stages.scan(whole=True)
+    frame = board.detector(pfa=3e-3)._analyse(cube)
+    quick, whole = frame.scan(), frame.scan(whole=True)
     assert np.mean(quick.snr == 0) > 0.1
     assert np.sum(whole.snr > whole.threshold) > 10
     assert np.array_equal(quick.snr > quick.threshold, whole.snr > whole.threshold)

@@ -1,4 +1,4 @@
-"""Detection with few cells to train on: `stap`'s Doppler lines, and `adaptive`'s small frames.
+"""Detection with few cells to train on: `stap`'s Doppler bins, and `adaptive`'s small frames.
 
 The cells are cut into folds, and each fold is filtered with the loaded covariance of the others.
 So no return cancels itself. Each beam's output is then held against its own mean over all the
@@ -12,10 +12,15 @@ import numpy as np
 
 from beamformer.types import Complex, Reals
 from dsp.detection.aperture import Aperture
+from dsp.detection.cfar.scan import Scan
+from dsp.detection.cfar.threshold import (
+    beam_correlation,
+    for_estimated_noise,
+    known_noise_threshold,
+)
 from dsp.detection.doppler import Spectrum
 from dsp.detection.floor import clipping, column_means, gate_levels, upper_limit
-from dsp.detection.scan import CHUNK_SAMPLES, Scan, Whitener, unit_rows
-from dsp.detection.threshold import beam_likeness, for_estimated_noise, known_noise_threshold
+from dsp.detection.kernels import CHUNK_SAMPLES, Whitener, squared_norms, unit_rows
 from dsp.detection.training import Training
 
 _FOLDS = 4
@@ -25,8 +30,8 @@ _NOISE_RANK = 0.75  # which that is: interference may fill this share of the dim
 _OUTLIERS = 1e-5  # the share of cells taken for returns in noise alone
 _SKIRTS = 1e-6  # of the strongest return is loaded too, or its far sidelobes would null it
 _PASSES = 2
-# A gate this far over its neighbours on most lines, of at least so many, has a floor of its own.
-_BURST, _FEWEST_LINES = 3.0, 16
+# A gate this far over its neighbours on most bins, of at least so many, has a floor of its own.
+_BURST, _FEWEST_BINS = 3.0, 16
 
 
 class _Folds:
@@ -43,7 +48,7 @@ class _Folds:
         self.trains = np.array([np.all(np.not_equal(near, k), axis=0) for k in range(_FOLDS)])
         self.members = [np.flatnonzero(self.fold == k) for k in range(_FOLDS)]
         self.rank = min(channels, max(round(independent * self.trains.mean()), 1))
-        self.least = least
+        self.least_noise = least
         cell = np.arange(length * self.width).reshape(length, self.width)
         across = {step % self.width for step in (-1, 0, 1)}
         shifts = [(along, step) for along in (0, -1, 1) for step in sorted(across)]
@@ -53,16 +58,15 @@ class _Folds:
         """For each fold of these sets, from the others' cells that hold no return."""
         cells = self.cells[chosen].astype(complex)
         channels = cells.shape[-1]
-        energy = np.vecdot(cells, cells).real
+        energy = squared_norms(cells)
         clean = _ordinary(energy, 1)
-        least = np.maximum(_SKIRTS * (energy * ~clean).max(axis=1), self.least)
+        least = np.maximum(_SKIRTS * (energy * ~clean).max(axis=1), self.least_noise)
         loading = None
         for done in range(1, _PASSES + 1):
             weights = clean[:, None] * self.trains
             weights = weights / np.maximum(weights.sum(axis=-1, keepdims=True), 1)
-            covariance = (cells.swapaxes(1, 2)[:, None] * weights[:, :, None]) @ cells.conj()[
-                :, None
-            ]
+            weighted = cells.swapaxes(1, 2)[:, None] * weights[:, :, None]
+            covariance = weighted @ cells.conj()[:, None]
             if loading is None:
                 values = np.linalg.eigvalsh(covariance[:, 0])[:, ::-1]
                 noise = values[:, min(int(_NOISE_RANK * self.rank), self.rank - 1)]
@@ -70,7 +74,7 @@ class _Folds:
             found = np.linalg.inv(np.linalg.cholesky(covariance + loading * np.eye(channels)))
             if done < _PASSES:
                 white = self.apply(cells, found)
-                clean &= _ordinary(np.vecdot(white, white).real, math.ceil(self.rank / 2))
+                clean &= _ordinary(squared_norms(white), math.ceil(self.rank / 2))
         return found
 
     def apply(self, cells: Complex, matrices: Complex) -> Complex:
@@ -97,67 +101,56 @@ def _over_the_others(
 
 
 def loaded_scan(
-    spectrum: Spectrum, training: Training, aperture: Aperture, pfa: float, by_line: bool
+    spectrum: Spectrum, training: Training, aperture: Aperture, pfa: float, per_bin: bool
 ) -> Scan:
-    """Scan with a covariance for each Doppler line, or else for the whole frame.
+    """Scan with a covariance for each Doppler bin, or else for the whole frame.
 
     The first is post-Doppler space-time adaptive processing (Ward, 1994): from a moving platform,
-    each line's clutter comes from one direction, and is nulled like a jammer.
+    each bin's clutter comes from one direction, and is nulled like a jammer.
     """
-    lines, gates, channels = spectrum.cells.shape
-    spread = spectrum.lines.spread * training.gate_spread
-    index = np.arange(lines * gates).reshape(lines, gates)
-    if by_line:
+    bins, gates, channels = spectrum.cells.shape
+    spread = spectrum.bins.spread * training.gate_spread
+    index = np.arange(bins * gates).reshape(bins, gates)
+    if per_bin:
         index, independent = index[:, :, None], gates / training.gate_spread
     else:
-        index, independent = (index if lines >= gates else index.T)[None], lines * gates / spread
-    folds = _Folds(spectrum.aligned().reshape(-1, channels)[index], independent, spectrum.least)
+        index, independent = (index if bins >= gates else index.T)[None], bins * gates / spread
+    sets = spectrum.aligned().reshape(-1, channels)[index]
+    folds = _Folds(sets, independent, spectrum.least_noise)
     index = index.reshape(len(index), -1)
 
-    snr, mean = np.empty((2, lines * gates), np.float32)
-    beams, groups = np.empty((2, lines * gates), np.int32)
+    snr, mean = np.empty((2, bins * gates), np.float32)
+    beams, groups = np.empty((2, bins * gates), np.int32)
     groups[index] = np.arange(len(index))[:, None] * _FOLDS + folds.fold
     whiteners: list[Whitener] = []
-    likeness = []
+    correlation = []
     largest = max(len(aperture.steering), _FOLDS * channels) * max(index.shape[1], channels)
     step = max(CHUNK_SAMPLES // largest, 1)
     for first in range(0, len(index), step):
         part = slice(first, first + step)
         found = folds.whiteners(part)
         white = aperture.steering @ found.swapaxes(-1, -2)
-        weights = (white.conj() / np.vecdot(white, white).real[..., None]) @ found
+        weights = (white.conj() / squared_norms(white)[..., None]) @ found
         outputs = folds.apply(folds.cells[part], weights.astype(np.complex64))
         powers = outputs.real**2 + outputs.imag**2  # (sets, cells, beams)
         levels = np.array([column_means(each, 1) for each in powers])
-        powers /= np.maximum(levels, np.float32(spectrum.least / channels))[:, None]
+        powers /= np.maximum(levels, np.float32(spectrum.least_noise / channels))[:, None]
         beams[index[part]] = best = powers.argmax(axis=-1)
         snr[index[part]] = _over_the_others(powers, best, folds.around)
         mean[index[part]] = powers.mean(axis=-1)
         whiteners.extend(found.reshape(-1, channels, channels).astype(np.complex64))
-        likeness.append(beam_likeness(unit_rows(white[-1, 0]), aperture.neighbours))
+        correlation.append(beam_correlation(unit_rows(white[-1, 0]), aperture))
 
     values = independent * (1 - folds.around.shape[1] / index.shape[1])
-    level = gate_levels(mean.reshape(lines, gates), math.ceil(aperture.merge.shape[1] / 2), spread)
+    level = gate_levels(mean.reshape(bins, gates), math.ceil(aperture.merge.shape[1] / 2), spread)
     sloped = np.ptp(level.mean) > 0  # or else the frame is too small to tell
     gate_floor = np.maximum(level.mean, np.float32(0.01)) if sloped else np.ones(gates, np.float32)
-    if lines >= _FEWEST_LINES:
-        own = column_means(mean.reshape(lines, gates), 1)
+    if bins >= _FEWEST_BINS:
+        own = column_means(mean.reshape(bins, gates), 1)
         gate_floor = np.where(own > _BURST * gate_floor, own, gate_floor)
-    cell_likeness = spectrum.lines.likeness, training.gate_likeness
-    known = known_noise_threshold(pfa, np.mean(likeness, axis=0), aperture, cell_likeness)
-
-    def whitener(group: int) -> Whitener:
-        return whiteners[group].astype(complex)
-
-    return Scan(
-        snr.reshape(lines, gates) / gate_floor,
-        beams.reshape(lines, gates),
-        for_estimated_noise(known, values),
-        known,
-        groups.reshape(lines, gates),
-        whitener,
-        np.ones(lines, np.float32),
-        gate_floor,
-        np.zeros(lines, bool),
-        by_line,
-    )
+    between_beams = np.mean(correlation, axis=0)
+    known = known_noise_threshold(pfa, between_beams, aperture, training.cell_correlation)
+    snr, beams, groups = (each.reshape(bins, gates) for each in (snr, beams, groups))
+    thresholds = for_estimated_noise(known, values), known
+    floors, ridges = (np.ones(bins, np.float32), gate_floor), np.zeros(bins, bool)
+    return Scan(snr / gate_floor, beams, *thresholds, whiteners, *floors, ridges, groups, per_bin)

@@ -5,36 +5,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamformer.model.radar import Radar, Taper
+from beamformer.model.radar import Radar
 from beamformer.types import Reals
-from dsp.detection.angles import WaveFitter
-from dsp.detection.aperture import Aperture, Sines
-from dsp.detection.doppler import PATCH, Spectrum
-from dsp.detection.interpolation import Offsets, offsets
-from dsp.detection.patch import patch_snapshots
+from dsp.detection.analysis import FrameAnalysis
+from dsp.detection.aperture import Sines
+from dsp.detection.doppler import PATCH
+from dsp.detection.kernels import Whitener, squared_norms, unit_rows
+from dsp.detection.measurement.interpolation import offsets
+from dsp.detection.measurement.patch import patch_snapshots
+from dsp.detection.measurement.waves import WaveFitter
 from dsp.detection.peaks import Filters, neighbourhoods, reflectors_among
-from dsp.detection.scan import Scan, Whitener, unit_rows
-from dsp.detection.training import Training
 
 _BESIDE = np.indices((5, 5)).reshape(2, -1) - 2  # the cells of a main lobe
-_SHOULDER = 0.15  # of a cell's energy: with less apart from its peak's, no second wave is believed
+_SHOULDER = 0.15  # of a cell's energy must differ from its peak's, for a second wave to be sought
 _BATCH = 256  # peaks that are fitted at once
 _CROWDED = PATCH // 2 + 2  # cells: a peak this near reaches into another's patch
 _SAME_WAVE = 0.4  # |ρ|² from which two neighbouring measurements are of one reflector
-_STRAY_DEVIATIONS = 4.0  # by which a cell may differ from its patch, in noise
+_MISFIT_DEVIATIONS = 4.0  # by which a cell may differ from its patch, in noise
 
 
 class Reflectors(NamedTuple):
     """Measurements, the strongest first.
 
     Attributes:
-        lines: (reflectors,), Doppler in cycles a frame, signed and fractional.
+        bins: (reflectors,), Doppler in cycles a frame, signed and fractional.
         gates: (reflectors,), fractional.
         sines: (reflectors, axes).
         snr: (reflectors,), at the peak between the cells.
     """
 
-    lines: Reals
+    bins: Reals
     gates: Reals
     sines: Sines
     snr: Reals
@@ -45,7 +45,7 @@ class _Peaks(NamedTuple):
     gates: np.ndarray
     filters: Filters
     sines: Sines
-    lines: Reals  # a first estimate of the Doppler, unfolded
+    bins: Reals  # a first estimate of the Doppler, unfolded
     origins: np.ndarray  # the cell whose snapshot it was found in
 
     def of(self, chosen: np.ndarray) -> "_Peaks":
@@ -53,35 +53,29 @@ class _Peaks(NamedTuple):
 
 
 class ReflectorFinder:
-    """For one frame, and its scan."""
+    """Measures the reflectors in one frame.
 
-    def __init__(
-        self,
-        spectrum: Spectrum,
-        training: Training,
-        scan: Scan,
-        aperture: Aperture,
-        radar: Radar,
-        error_dimensions: int,
-    ) -> None:
-        self._spectrum, self._training, self._scan = spectrum, training, scan
-        self._aperture, self._radar = aperture, radar
-        self._error_dimensions = error_dimensions
+    Attributes:
+        scan: The frame's, by the chosen method.
+    """
+
+    def __init__(self, frame: FrameAnalysis, radar: Radar) -> None:
+        self._frame, self._spectrum, self._aperture = frame, frame.spectrum, frame.aperture
+        self.scan, self._radar = frame.scan(), radar
+        sides = frame.elements[:, frame.live].tolist()
+        self._error_dimensions = sum(len(set(side)) - 1 for side in sides)
 
     def find(self) -> Reflectors:
         """Keep the peaks, fit the waves in each, and place each wave between the cells."""
         rows, gates = self._crossings()
         filters, scales = self._beams(rows, gates)
-        kept = self._reflectors_among(rows, gates, filters)
-        rows, gates, filters, scales = rows[kept], gates[kept], filters[kept], scales[kept]
+        kept = reflectors_among(self._frame, self.scan, self._radar, rows, gates, filters)
+        rows, gates, filters, scales = cells = rows[kept], gates[kept], filters[kept], scales[kept]
         if not len(rows):
-            none = np.zeros(0)
-            return Reflectors(none, none, self._aperture.sines[:0], none)
+            return Reflectors(np.zeros(0), np.zeros(0), self._aperture.sines[:0], np.zeros(0))
         count, shoulders = len(rows), self._shoulders(rows, gates, scales)
         if len(shoulders[0]):
-            pairs = zip(
-                (rows, gates, filters, scales), (*shoulders, *self._beams(*shoulders)), strict=True
-            )
+            pairs = zip(cells, (*shoulders, *self._beams(*shoulders)), strict=True)
             rows, gates, filters, scales = map(np.concatenate, pairs)
         crowded = np.zeros(len(rows), bool)
         crowded[np.concatenate(self._near(rows, gates, _CROWDED))] = True
@@ -89,32 +83,28 @@ class ReflectorFinder:
             self._waves(whitener, rows[at], gates[at], filters[at], scales[at], crowded[at])
             for whitener, at in self._batches(rows, gates)
         ]
-        peaks = (
-            parts[0] if len(parts) == 1 else _Peaks(*map(np.concatenate, zip(*parts, strict=True)))
-        )
-        peaks = self._parted(peaks) if len(peaks.rows) > count else peaks
-        return self._measured(self._once_each(peaks))
+        peaks = _Peaks(*map(np.concatenate, zip(*parts, strict=True)))
+        peaks = self._at_own_peaks(peaks) if len(peaks.rows) > count else peaks
+        return self._measured(self._without_duplicates(peaks))
 
     def _batches(
         self, rows: np.ndarray, gates: np.ndarray
     ) -> Iterator[tuple[Whitener, np.ndarray | slice]]:
         """Cells that share a whitener, a limited number at a time."""
-        if self._scan.groups is None and len(rows) <= _BATCH:
-            yield self._scan.whitener(0), slice(None)
+        if self.scan.groups is None and len(rows) <= _BATCH:
+            yield self.scan.whiteners[0], slice(None)
             return
-        groups = 0 * rows if self._scan.groups is None else self._scan.groups[rows, gates]
+        groups = 0 * rows if self.scan.groups is None else self.scan.groups[rows, gates]
         for group in sorted(set(groups.tolist())):
-            whitener, members = self._scan.whitener(group), (groups == group).nonzero()[0]
+            whitener = self.scan.whiteners[group].astype(complex)
+            members = np.flatnonzero(groups == group)
             for first in range(0, len(members), _BATCH):
                 yield whitener, members[first : first + _BATCH]
 
     def _crossings(self) -> tuple[np.ndarray, np.ndarray]:
         """The cells over the threshold, strongest first."""
-        snr, cells, threshold = self._scan.snr, self._scan.scanned, self._scan.threshold
-        if cells is None:
-            cells = np.flatnonzero(snr >= threshold)
-        else:
-            cells = cells[snr.ravel()[cells] >= threshold]
+        snr = self.scan.snr
+        cells = np.flatnonzero(snr >= self.scan.threshold)
         return np.divmod(cells[(-snr.ravel()[cells]).argsort(kind="stable")], snr.shape[1])
 
     def _shoulders(
@@ -124,47 +114,35 @@ class ReflectorFinder:
 
         Array errors cannot cause that. It holds a weaker reflector, which makes no peak there.
         """
-        spectrum, scan = self._spectrum, self._scan
-        lines, count, channels = spectrum.cells.shape
+        spectrum, scan = self._spectrum, self.scan
+        bins, count, channels = spectrum.cells.shape
         down, along = _BESIDE
-        near_rows = (rows[:, None] + down * (scan.white and not scan.by_line)) % lines
+        near_rows = (rows[:, None] + down * (scan.white and not scan.per_bin)) % bins
         near_gates = np.minimum(np.maximum(gates[:, None] + along * scan.white, 0), count - 1)
-        cells = (
-            spectrum.cells[near_rows, near_gates]
-            * (spectrum.turns[rows] * scales[:, None])[:, None]
-        )
+        cells = spectrum.cells[near_rows, near_gates]
+        cells = cells * (spectrum.tdm_phases[rows] * scales[:, None])[:, None]
         for whitener, at in self._batches(rows, gates):
             cells[at] = cells[at] @ whitener.T
-        energy, middle = np.vecdot(cells, cells).real, len(down) // 2
-        stray = (
-            energy - np.abs(np.vecdot(cells[:, middle, None], cells)) ** 2 / energy[:, middle, None]
-        )
-        stray *= (stray > _SHOULDER * energy) & (
-            scan.snr[near_rows, near_gates] > scan.known_threshold
-        )
-        peak = (stray.max(axis=1) > channels + 2 * scan.known_threshold).nonzero()[0]
+        energy, middle = squared_norms(cells), len(down) // 2
+        misfit = energy - np.abs(np.vecdot(unit_rows(cells[:, middle, None]), cells)) ** 2
+        misfit *= misfit > _SHOULDER * energy
+        misfit *= scan.snr[near_rows, near_gates] > scan.known_threshold
+        peak = (misfit.max(axis=1) > channels + 2 * scan.known_threshold).nonzero()[0]
         if not len(peak):
             return peak, peak
-        found = (near_rows * count + near_gates)[peak, stray[peak].argmax(axis=1)]
+        found = (near_rows * count + near_gates)[peak, misfit[peak].argmax(axis=1)]
         return np.divmod(np.setdiff1d(found, rows * count + gates), count)
 
     def _beams(self, rows: np.ndarray, gates: np.ndarray) -> tuple[Filters, Reals]:
         """The filter of each cell's strongest beam, and the factor on W that makes its noise 1."""
-        scan, spectrum = self._scan, self._spectrum
+        scan, spectrum = self.scan, self._spectrum
         filters = self._aperture.steering[scan.beams[rows, gates]]
         for whitener, at in self._batches(rows, gates):
             filters[at] = unit_rows(filters[at] @ whitener.T).conj() @ whitener
-        filters *= spectrum.turns[rows]
+        filters *= spectrum.tdm_phases[rows]
         outputs = np.abs((filters * spectrum.cells[rows, gates]).sum(axis=1))
         scales = np.sqrt(scan.snr[rows, gates]) / outputs
         return filters * scales[:, None], scales
-
-    def _reflectors_among(
-        self, rows: np.ndarray, gates: np.ndarray, filters: Filters
-    ) -> np.ndarray:
-        return reflectors_among(
-            self._spectrum, self._scan, rows, gates, filters, self._radar, self._training
-        )
 
     def _near(
         self, rows: np.ndarray, gates: np.ndarray, cells: int
@@ -176,18 +154,10 @@ class ReflectorFinder:
         if not later.any():
             return ranks[:0], ranks[:0]
         one = ranks.repeat(later)
-        one, other = (
-            order[one],
-            order[np.arange(len(one)) - (later.cumsum() - later)[one] + one + 1],
-        )
+        other = np.arange(len(one)) - (later.cumsum() - later)[one] + one + 1
+        one, other = order[one], order[other]
         near = (rows[one] - rows[other] + cells) % len(self._spectrum.cells) <= 2 * cells
         return np.minimum(one, other)[near], np.maximum(one, other)[near]
-
-    def _offsets(
-        self, rows: np.ndarray, gates: np.ndarray, filters: Filters, window: Taper | None
-    ) -> Offsets:
-        powers = neighbourhoods(self._spectrum, self._scan, rows, gates, filters)
-        return offsets(powers, gates, self._spectrum, window)
 
     def _waves(
         self,
@@ -198,27 +168,27 @@ class ReflectorFinder:
         scales: Reals,
         crowded: np.ndarray,
     ) -> _Peaks:
-        spectrum, scan = self._spectrum, self._scan
+        spectrum, scan = self._spectrum, self.scan
         count = len(spectrum.cells)
-        lines = spectrum.lines.numbers[rows] + self._offsets(rows, gates, filters, None).lines
-        lines = (lines + count / 2) % count - count / 2
-        # The velocities that give this line, slowest first. A still return is taken as still.
+        bins = (
+            spectrum.bins.numbers[rows] + offsets(spectrum, scan, None, rows, gates, filters).bins
+        )
+        bins = (bins + count / 2) % count - count / 2
+        # The velocities that give this bin, slowest first. A still return is taken as still.
         order = np.arange(len(set(spectrum.delays.tolist())) if count > 1 and scan.white else 1)
         folds = np.where(order % 2, -(order + 1) // 2, order // 2)
-        hypotheses = (
-            lines[:, None] + count * (np.sign(lines) * (np.abs(lines) > 0.5))[:, None] * folds
-        )
+        direction = np.sign(bins) * (np.abs(bins) > 0.5)
+        hypotheses = bins[:, None] + count * direction[:, None] * folds
         alignments = spectrum.alignment(hypotheses)
 
         centres = spectrum.cells[rows, gates] * scales[:, None]
-        barred, covariance = scan.ridges | scan.by_line, self._training.gate_covariance
-        snapshots = (
-            patch_snapshots(spectrum, rows, gates, filters, covariance, barred) * scales[:, None]
-        )
+        barred, covariance = scan.ridges | scan.per_bin, self._frame.training.gate_covariance
+        snapshots = patch_snapshots(spectrum, rows, gates, filters, covariance, barred)
+        snapshots *= scales[:, None]
         # A patch holds one return if its centre is a multiple of it. Otherwise the centre serves.
         centre, patch = (np.array([centres, snapshots]) * alignments[:, 0]) @ whitener.T
-        stray = np.vecdot(centre, centre).real - np.abs(np.vecdot(unit_rows(patch), centre)) ** 2
-        mixed = crowded | (stray > len(whitener) + _STRAY_DEVIATIONS * len(whitener) ** 0.5)
+        misfit = squared_norms(centre) - np.abs(np.vecdot(unit_rows(patch), centre)) ** 2
+        mixed = crowded | (misfit > len(whitener) + _MISFIT_DEVIATIONS * len(whitener) ** 0.5)
         snapshots[mixed] = centres[mixed]
 
         fitter = WaveFitter(self._aperture, whitener, scan.known_threshold, self._error_dimensions)
@@ -228,19 +198,19 @@ class ReflectorFinder:
         rows, gates, filters = rows[at], gates[at], filters * scales[at, None]
         return _Peaks(rows, gates, filters, sines, hypotheses[at, chosen], gates * count + rows)
 
-    def _parted(self, peaks: _Peaks) -> _Peaks:
+    def _at_own_peaks(self, peaks: _Peaks) -> _Peaks:
         """Move waves that share a cell to their own peaks, and judge each as a peak."""
-        lines, gates, _ = self._spectrum.cells.shape
-        amplitudes = np.sqrt(neighbourhoods(self._spectrum, self._scan, *peaks[:3]))
+        bins, gates, _ = self._spectrum.cells.shape
+        amplitudes = np.sqrt(neighbourhoods(self._spectrum, self.scan, *peaks[:3]))
         amplitudes[peaks.gates == 0, :, 0] = amplitudes[peaks.gates == gates - 1, :, 2] = 0
         down, along = np.divmod(amplitudes.reshape(-1, 9).argmax(axis=1), 3)
-        moved = peaks._replace(rows=(peaks.rows + down - 1) % lines, gates=peaks.gates + along - 1)
+        moved = peaks._replace(rows=(peaks.rows + down - 1) % bins, gates=peaks.gates + along - 1)
         # Of a wave that two cells found, the one from its own cell comes first.
         order = np.argsort(-amplitudes.max(axis=(1, 2)) - amplitudes[:, 1, 1] / 2, kind="stable")
         peaks = moved.of(order)
-        return peaks.of(self._reflectors_among(peaks.rows, peaks.gates, peaks.filters))
+        return peaks.of(reflectors_among(self._frame, self.scan, self._radar, *peaks[:3]))
 
-    def _once_each(self, peaks: _Peaks) -> _Peaks:
+    def _without_duplicates(self, peaks: _Peaks) -> _Peaks:
         """Two neighbouring cells can each find the same wave, in a beam of its own."""
         first, second = self._near(peaks.rows, peaks.gates, 1)
         pairs = peaks.origins[first] != peaks.origins[second]
@@ -252,13 +222,11 @@ class ReflectorFinder:
         return peaks.of(np.delete(np.arange(len(unit)), second[same]))
 
     def _measured(self, peaks: _Peaks) -> Reflectors:
-        count, found = (
-            len(self._spectrum.cells),
-            self._offsets(*peaks[:3], self._radar.range_window),
-        )
-        lines, gates = peaks.rows + found.lines, peaks.gates + found.gates
-        lines += count * np.rint((peaks.lines - lines) / count)
+        count = len(self._spectrum.cells)
+        found = offsets(self._spectrum, self.scan, self._radar.range_window, *peaks[:3])
+        bins, gates = peaks.rows + found.bins, peaks.gates + found.gates
+        bins += count * np.rint((peaks.bins - bins) / count)
         order = (-found.amplitudes).argsort(kind="stable")
         return Reflectors(
-            lines[order], gates[order], peaks.sines[order], found.amplitudes[order] ** 2
+            bins[order], gates[order], peaks.sines[order], found.amplitudes[order] ** 2
         )

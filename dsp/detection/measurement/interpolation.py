@@ -2,16 +2,16 @@
 
 import math
 from functools import lru_cache
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import boolean, float64, int64
 
-from beamformer.compiled import readable
 from beamformer.model.radar import COSINE_TERMS, Radar, Taper
 from beamformer.types import Reals
+from dsp.detection.cfar.scan import Scan
 from dsp.detection.doppler import Spectrum
-from dsp.detection.scratch import loop
+from dsp.detection.kernels import loop
+from dsp.detection.peaks import neighbourhoods
 
 _FURTHEST = 0.6  # cells: noise can put the strongest cell a little off the nearest
 _STEPS = 121
@@ -25,56 +25,39 @@ _MODEL_ERROR = 1e-4  # and by this share of the peak's power, which windows' var
 class Offsets(NamedTuple):
     """Each (peaks,): how far it lies from its cell, and the amplitude there."""
 
-    lines: Reals
+    bins: Reals
     gates: Reals
     amplitudes: Reals
 
 
-def offsets(
-    powers: Annotated[Reals, "peaks 3 3"],
-    gates: np.ndarray,
-    spectrum: Spectrum,
-    window: Taper | None,
-) -> Offsets:
+def offsets(spectrum: Spectrum, scan: Scan, window: Taper | None, *peaks: np.ndarray) -> Offsets:
     """Place each peak from its neighbours' amplitudes a₋, a₀ and a₊.
 
     Over Doppler the window is Hann's, and the offset is 2·(a₊ − a₋) / (a₋ + 2a₀ + a₊) (Grandke,
     1983). Over range a response is fitted by least squares, and may prove another window's.
 
     Args:
-        powers: Over the noise, in the cells around each peak.
-        gates: (peaks,), the middle ones. The first and the last have only one neighbour.
         spectrum: The frame.
+        scan: Its whiteners.
         window: The declared range window, or None if only the Doppler is wanted.
+        peaks: Their rows, gates and filters. The first and the last gate have only one neighbour.
     """
+    powers, gates = neighbourhoods(spectrum, scan, *peaks), peaks[1]
     found = np.empty((3, len(gates)))
-    count, tapered = spectrum.cells.shape[1] if window else 1, spectrum.lines.tapered
+    count, tapered = spectrum.cells.shape[1] if window else 1, spectrum.bins.tapered
     _place(np.sqrt(powers), gates, count, tapered, _responses(window or "hann"), found)
     return Offsets(*found)
 
 
-@loop(
-    (
-        readable(float64, 3),
-        readable(int64, 1),
-        int64,
-        boolean,
-        readable(float64, 2),
-        float64[:, ::1],
-    )
-)
+@loop("f8[:, :, ::1], i8[::1], i8, b1, f8[:, ::1], f8[:, ::1]")
 def _place(
     amplitudes: Reals, gates: np.ndarray, count: int, tapered: bool, shapes: Reals, found: Reals
 ) -> None:
     for peak in range(len(gates)):
-        below, middle, above = (
-            amplitudes[peak, 0, 1],
-            amplitudes[peak, 1, 1],
-            amplitudes[peak, 2, 1],
-        )
-        line = 2 * (above - below) / (below + 2 * middle + above) * tapered
-        line = min(max(line, -_FURTHEST), _FURTHEST)
-        share = math.sin(math.pi * line) / (math.pi * line * (1 - line * line)) if line else 1.0
+        below, middle, above = amplitudes[peak, :, 1]
+        shift = 2 * (above - below) / (below + 2 * middle + above) * tapered
+        shift = min(max(shift, -_FURTHEST), _FURTHEST)
+        share = math.sin(math.pi * shift) / (math.pi * shift * (1 - shift**2)) if shift else 1.0
 
         below, above = amplitudes[peak, 1, 0], amplitudes[peak, 1, 2]
         first, last = gates[peak] > 0, gates[peak] < count - 1
@@ -86,7 +69,7 @@ def _place(
             explained = product * product / (a * a + b * b + c * c) - handicap * (shape >= _STEPS)
             if explained > most:
                 most, best = explained, shape
-        found[0, peak], found[1, peak] = line, _OFFSETS[best % _STEPS]
+        found[0, peak], found[1, peak] = shift, _OFFSETS[best % _STEPS]
         found[2, peak] = middle / (share * shapes[1, best])
 
 
@@ -94,10 +77,7 @@ def _place(
 def _responses(declared: Taper) -> Reals:
     """Three gates' amplitudes for each window, the declared one first, and each offset."""
     distances = np.arange(-1, 2)[:, None] - _OFFSETS
-    windows = [
-        declared,
-        *(window for window in COSINE_TERMS if window != declared),
-    ]
+    windows = [declared, *(window for window in COSINE_TERMS if window != declared)]
     shapes = [Radar(range_window=window).gate_response(distances) for window in windows]
     shapes += [Radar().gate_response(distances / stretch) for stretch in _STRETCHES]
     return np.abs(np.hstack(shapes))

@@ -7,18 +7,18 @@ import numpy as np
 
 from beamformer.types import Complex, Reals
 from dsp.detection.aperture import Aperture, Sines
-from dsp.detection.scan import Whitener, unit_rows
+from dsp.detection.kernels import Whitener, squared_norms, unit_rows
 from dsp.detection.wave_fit import Fit, fit_waves
 
 _MOST_WAVES = 4
-# Errors of 1 dB and 10° on a small array leave 4% of a wave's power unexplained. A further wave
-_ARRAY_ERRORS = 0.1  # is believed if it explains this much more,
-_GOOD_FIT = 0.85  # and all together this much,
-_CHANCE = 0.003  # or else if errors would so seldom line up as well as it does.
-_FAINTEST = 1e-3  # of the whole: motion within a frame leaves as much
+# Errors of 1 dB and 10° on a small array leave 4% of a wave's power unexplained. So a further wave
+# must explain `_ARRAY_ERRORS` of the snapshot's power, and all the waves together `_GOOD_FIT`. Or
+# else the probability that errors fit a wave as well as it does must be under `_CHANCE`.
+_ARRAY_ERRORS, _GOOD_FIT, _CHANCE = 0.1, 0.85, 0.003
+_FAINTEST = 1e-3  # of a snapshot's power: motion within a frame leaves as much
 _ALIKE = 0.9  # two waves with more of |ρ|² only imitate an error in one
 _SUPPRESSED = 0.5  # a direction with less of the best gain is beside a jammer
-_HARMLESS = 0.02  # of the whole: errors that leave less cannot pull a wave to another lobe
+_HARMLESS = 0.02  # of a snapshot's power: errors that leave less cannot pull a wave to another lobe
 _NOISE_DEVIATIONS = 4.0  # a residue further over its mean is more than noise
 _BETWEEN_BEAMS = 0.8  # of a wave's power is in the nearest beam, at least
 _CLEAN_FIT = 0.1  # of what the slow wave leaves
@@ -57,7 +57,7 @@ class WaveFitter:
     ) -> None:
         self._aperture, self._whitener, self._threshold = aperture, whitener, threshold
         white = aperture.steering @ whitener.T
-        self._gains = _power(white)
+        self._gains = squared_norms(white)
         self._scanner = white.conj().T / np.sqrt(self._gains)
         # Each jammer takes a dimension from the errors, as from the beams' gain.
         self._error_dimensions = error_dimensions * self._gains.mean() / self._gains.max()
@@ -70,13 +70,13 @@ class WaveFitter:
         mixed: np.ndarray,
         several: bool,
     ) -> Waves:
-        """Fit one wave to each snapshot, and more where they can be believed.
+        """Fit one wave to each snapshot, and more where they are significant.
 
         Args:
             snapshots: (snapshots, channels), scaled so that whitened noise has a power of 1.
             beams: (snapshots,), where each was detected.
             alignments: (snapshots, hypotheses, channels), which undo the transmitters' turns
-                under each velocity that gives the same Doppler line. The likeliest is first.
+                under each velocity that gives the same Doppler bin. The likeliest is first.
             mixed: (snapshots,), true where other reflectors reach into the cell.
             several: Whether to try more than one wave.
         """
@@ -89,30 +89,30 @@ class WaveFitter:
         def keep(at: np.ndarray, fit: Fit, which: np.ndarray | slice) -> None:
             at, size = at[which], fit.sines.shape[1]
             sines[at, :size], duals[at, :size], waves[at] = fit.sines[which], fit.duals[which], size
-            costs[at] = _power(fit.residue[which]) + (size - 1) * self._threshold / 2
+            costs[at] = squared_norms(fit.residue[which]) + (size - 1) * self._threshold / 2
 
         at, fit = np.arange(count), self._fit(white[:, 0], self._aperture.sines[beams, None])
-        whole, alone = _power(white[:, 0]), _power(fit.residue)
+        whole, alone = squared_norms(white[:, 0]), squared_norms(fit.residue)
         fit, unsuppressed = self._beside_jammers(white[:, 0], fit)
         keep(at, fit, slice(None))
         for _ in range(1, min(_MOST_WAVES, self._aperture.merge.shape[1] // 2) * several):
-            hopeful, start = self._further(fit, whole[at])
-            if not len(hopeful):
+            promising, start = self._next_wave(fit, whole[at])
+            if not len(promising):
                 break
-            at, before = at[hopeful], _power(fit.residue[hopeful])
+            at, before = at[promising], squared_norms(fit.residue[promising])
             fit = self._fit(white[at, 0], start)
-            keep(at, fit, self._believed(fit, before, whole[at], unsuppressed[at]))
+            keep(at, fit, self._significant(fit, before, whole[at], unsuppressed[at]))
 
         if hypotheses > 1 and (alone - channels > _UNFOLDING_MARGIN * whole).any():
             # It must fit plainly better than one slow wave, and about as well as several.
             margin = _UNFOLDING_MARGIN * whole
             allowed = np.minimum(alone - margin - _UNFOLDING_ODDS, costs + margin)
-            # Errors beside a jammer, or a body's other parts, imitate a good fit. Not a clean one.
+            # Errors beside a jammer, or a body's other parts, can imitate a good fit.
             good, clean = (1 - _GOOD_FIT) * whole, _CLEAN_FIT * (alone - channels) + channels**0.5
             doubtful = mixed | (unsuppressed > whole)
             allowed = np.minimum(allowed, channels + np.where(doubtful, clean, good))
             at, hypothesis, fit = self._unfolded(white, whole, allowed)
-            keep(at, fit, better := _power(fit.residue) < allowed[at])
+            keep(at, fit, better := squared_norms(fit.residue) < allowed[at])
             chosen[at[better]] = hypothesis[better]
 
         at, wave = np.nonzero(np.arange(_MOST_WAVES) < waves[:, None])
@@ -127,11 +127,8 @@ class WaveFitter:
         other, beam = np.divmod(powers.argmax(axis=1), self._scanner.shape[1])
         at = np.flatnonzero((allowed > 0) & (whole - powers.max(axis=1) / _BETWEEN_BEAMS < allowed))
         hypothesis = 1 + other[at]
-        return (
-            at,
-            hypothesis,
-            self._fit(white[at, hypothesis], self._aperture.sines[beam[at], None]),
-        )
+        fit = self._fit(white[at, hypothesis], self._aperture.sines[beam[at], None])
+        return at, hypothesis, fit
 
     def _beside_jammers(self, white: Complex, fit: Fit) -> tuple[Fit, Reals]:
         """Mend the fits that a jammer's null upsets, and give each wave's power without the null.
@@ -139,8 +136,8 @@ class WaveFitter:
         The null suppresses a wave beside it, but not the array's errors in that wave, and they then
         pull it to another lobe. So the errors that the residue shows are counted as noise.
         """
-        whole, channels = _power(white), len(self._whitener)
-        errors = _power(fit.residue) / channels - 1
+        whole, channels = squared_norms(white), len(self._whitener)
+        errors = squared_norms(fit.residue) / channels - 1
         at = np.flatnonzero(
             errors > _NOISE_DEVIATIONS / math.sqrt(channels) + _HARMLESS * whole / channels
         )
@@ -161,12 +158,12 @@ class WaveFitter:
         )
         sines[at] = mended.sines
         amplitudes = (mended.duals @ turned[:, :, None])[..., 0]
-        whole[at] = np.maximum(whole[at], self._gains.max() * _power(amplitudes))
+        whole[at] = np.maximum(whole[at], self._gains.max() * squared_norms(amplitudes))
         return fit_waves(white, sines, self._aperture, self._whitener, steps=0), whole
 
-    def _further(self, fit: Fit, whole: Reals) -> tuple[np.ndarray, Sines]:
+    def _next_wave(self, fit: Fit, whole: Reals) -> tuple[np.ndarray, Sines]:
         """The snapshots whose residue may hold another wave, and where to start its fit."""
-        excess = _power(fit.residue) - len(self._whitener)
+        excess = squared_norms(fit.residue) - len(self._whitener)
         least = np.maximum(self._threshold, _FAINTEST * whole)
         at = np.flatnonzero(excess > least / 2)
         if not len(at):
@@ -174,28 +171,27 @@ class WaveFitter:
         spanned = (fit.duals[at] @ self._scanner.conj()) * (fit.steering[at] @ self._scanner)
         apart = np.maximum(1 - spanned.sum(axis=1).real, 1 - _ALIKE)
         gains = np.abs(fit.residue[at] @ self._scanner) ** 2 / apart
-        # Refining can double what the scan finds, and the wave must then be worth believing.
+        # Refining can double what the scan finds, and the wave must then be significant.
         share = np.where(excess[at] > _ARRAY_ERRORS * whole[at], 0.2, 0.4)
-        hopeful = gains.max(axis=1) > np.maximum(least[at] / 2, share * excess[at])
-        added = self._aperture.sines[gains[hopeful].argmax(axis=1), None]
-        return at[hopeful], np.concatenate([fit.sines[at[hopeful]], added], axis=1)
+        promising = gains.max(axis=1) > np.maximum(least[at] / 2, share * excess[at])
+        added = self._aperture.sines[gains[promising].argmax(axis=1), None]
+        return at[promising], np.concatenate([fit.sines[at[promising]], added], axis=1)
 
-    def _believed(self, fit: Fit, before: Reals, whole: Reals, unsuppressed: Reals) -> np.ndarray:
+    def _significant(
+        self, fit: Fit, before: Reals, whole: Reals, unsuppressed: Reals
+    ) -> np.ndarray:
         """Whether the last wave is more than noise and array errors would leave of the others."""
         waves, channels = fit.steering.shape[1:]
-        after = _power(fit.residue)
+        after = squared_norms(fit.residue)
         gain, rest = before - after, np.maximum(after - channels + waves, 0)
         strong = (gain > _ARRAY_ERRORS * unsuppressed) & (rest < (1 - _GOOD_FIT) * whole)
         rest += math.sqrt(channels)  # what noise may hide
         freedom = max(self._error_dimensions - waves + 0.5, 0.5)
         chance = self._aperture.merge.shape[1] * (rest / (rest + np.maximum(gain, 0))) ** freedom
-        apart = (_power(fit.steering) * _power(fit.duals)).max(axis=1) < 1 / (1 - _ALIKE)
+        inflation = (squared_norms(fit.steering) * squared_norms(fit.duals)).max(axis=1)
+        apart = inflation < 1 / (1 - _ALIKE)
         seen = gain > np.maximum(self._threshold, _FAINTEST * whole)
         return seen & apart & (strong | (chance < _CHANCE) & (whole > _SUPPRESSED * unsuppressed))
 
     def _fit(self, white: Complex, start: Sines) -> Fit:
         return fit_waves(white, start, self._aperture, self._whitener)
-
-
-def _power(vectors: Complex) -> Reals:
-    return np.vecdot(vectors, vectors).real

@@ -1,0 +1,1 @@
+"""From peaks to each reflector's range, Doppler and direction. Begin with `reflectors`."""
