@@ -6,7 +6,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 from pydantic import BaseModel
@@ -56,15 +56,37 @@ def read_text(path: Path) -> str:
     return _unicode(path).translate(_WINDOWS_1252)
 
 
+def open_text(path: Path) -> TextIO:
+    """For a file of any length, decoded as by `read_text`. Lines end in `\\n`."""
+    with path.open("rb") as file:
+        encoding = _wide_encoding(file.read(4))
+    errors = "replace" if encoding else "mimobeam.cp1252"
+    return path.open(encoding=encoding or "utf-8-sig", errors=errors)
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("mimobeam.cp1252", _as_windows_1252)
+
+
+def _wide_encoding(raw: bytes) -> str | None:
+    """UTF-16 or UTF-32, where a file's first bytes show one."""
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if encoding is None and b"\0" in raw[:2]:
+        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    return encoding
+
+
 def _unicode(path: Path) -> str:
     """Bytes of a code page become surrogates."""
     with path.open("rb") as file:
         raw = file.read(MAX_TEXT_BYTES + 1)
     if len(raw) > MAX_TEXT_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_TEXT_BYTES >> 20} MiB for settings")
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if encoding is None and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    encoding = _wide_encoding(raw)
     try:
         text = raw.decode(encoding) if encoding else raw.decode("utf-8-sig", "surrogateescape")
     except UnicodeDecodeError:

@@ -14,7 +14,7 @@ from mimobeam.capture.arrays.variable import Shape, Variable
 def npy_variables(path: Path) -> dict[str, Variable]:
     """Its one array, under the name ""."""
     with path.open("rb") as file:
-        shape, fortran, dtype = _header(file)
+        shape, fortran, dtype = npy_header(file)
         if not variable.is_numeric(dtype):
             return {"": _not_numbers(shape, dtype)}
         return {"": variable.mapped(path, file.tell(), shape, dtype, "F" if fortran else "C")}
@@ -31,7 +31,7 @@ def npz_variables(path: Path) -> dict[str, Variable]:
     with zipfile.ZipFile(path) as archive:
         for name in (name for name in archive.namelist() if name.endswith(".npy")):
             with archive.open(name) as file:
-                (shape, fortran, dtype), offset = _header(file), file.tell()
+                (shape, fortran, dtype), offset = npy_header(file), file.tell()
             if not variable.is_numeric(dtype):
                 item = _not_numbers(shape, dtype)
             elif fortran:
@@ -44,7 +44,8 @@ def npz_variables(path: Path) -> dict[str, Variable]:
     return found
 
 
-def _header(file: IO[bytes]) -> tuple[Shape, bool, np.dtype]:
+def npy_header(file: IO[bytes]) -> tuple[Shape, bool, np.dtype]:
+    """The shape, whether it is in Fortran order, and the type. The file is left at the data."""
     if np.lib.format.read_magic(file) == (1, 0):
         return np.lib.format.read_array_header_1_0(file)
     return np.lib.format.read_array_header_2_0(file)

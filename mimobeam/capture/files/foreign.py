@@ -9,7 +9,7 @@ import re
 
 HEAD_BYTES = 2**18  # a serial recording may begin in mid-frame, and frames with heat maps are long
 
-_SERIAL_MAGIC = bytes([2, 1, 4, 3, 6, 5, 8, 7])  # begins each frame that TI's demos send
+SERIAL_MAGIC = bytes([2, 1, 4, 3, 6, 5, 8, 7])  # begins each frame that TI's demos send
 _UNPACK = "; unpack it first"
 _CONVERT = "; save its samples as a .npy, .mat or HDF5 file"
 _SIGNATURES = {
@@ -51,10 +51,10 @@ def foreign_content(head: bytes) -> str | None:
     for signature, what in _SIGNATURES.items():
         if re.match(signature, head, re.S):
             return what
-    if _SERIAL_MAGIC in head:
+    if SERIAL_MAGIC in head:
         return (
             "a recording of the serial port of TI's demo, which sends the points that the chip "
-            "found. Samples come from a DCA1000"
+            "found: read those with `mimobeam track`. Samples come from a DCA1000"
         )
     return None
 
