@@ -18,6 +18,7 @@ nav: # a page that is missing here is added at the end
       - captures.md
       - boards.md
       - live.md
+      - points.md
       - studies.md
       - python.md
       - plugins.md

@@ -25,8 +25,13 @@ range_bin = 9
 
 
 def peak_megabytes(*arguments: object) -> float:
-    """The most that the supervisor and its nodes held together, sampled every 10 ms."""
-    command = [*MIMOBEAM, "run", "--pace", "max", "--publish", "127.0.0.1:*", *map(str, arguments)]
+    """Of a run at full pace."""
+    return command_megabytes("run", "--pace", "max", "--publish", "127.0.0.1:*", *arguments)
+
+
+def command_megabytes(*arguments: object) -> float:
+    """The most that a command and its nodes held together, sampled every 10 ms."""
+    command = [*MIMOBEAM, *map(str, arguments)]
     chain, peak = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL), 0
     while chain.poll() is None:
         with suppress(psutil.NoSuchProcess):

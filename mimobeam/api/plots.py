@@ -7,6 +7,7 @@ import numpy as np
 from beamformer import InputError
 from beamformer.types import Reals
 from mimobeam.api import analysis
+from mimobeam.capture.points.tables import Rows, read_columns
 from mimobeam.recording.result import Result
 
 if TYPE_CHECKING:
@@ -130,23 +131,33 @@ def plot_spectrogram(result: Result, pulses: int | None = None, ax: "Axes | None
     return ax
 
 
-def plot_tracks(result: Result, ax: "Axes | None" = None) -> "Axes":
+def plot_tracks(
+    result: Result | Rows, ax: "Axes | None" = None, *, points: Rows | None = None
+) -> "Axes":
     """The plan view: every point, and each track with its number at its end.
 
     Args:
-        result: Of a run with `[detect]`, and usually `[track]`.
+        result: Of a run with `[detect]`, and usually `[track]`. Or only tracks: a `.csv` or
+            `.npz` file that `track` or `detect` wrote, or an array or a dict with its columns.
         ax: Where to draw.
+        points: In one of those forms, to draw under the tracks. Default: the run's own.
     """
-    radar, points, tracks = result.scenario.radar, result.points, result.tracks
-    if not (result.scenario.detect and radar and radar.gate_m):
-        raise InputError("a plan view needs [detect], and radar.gate_m for its metres")
+    if isinstance(result, Result):
+        radar = result.scenario.radar
+        if not (result.scenario.detect and radar and radar.gate_m):
+            raise InputError("a plan view needs [detect], and radar.gate_m for its metres")
+        points = result.points if points is None else points
+        result = result.tracks
+    numbers, x_m, y_m = read_columns(result, "tracks", ("track", "x_m", "y_m"))
+    places = None if points is None else read_columns(points, "points", ("x_m", "y_m"))
     ax = _axes(ax)
-    ax.scatter(points["x_m"], points["y_m"], s=6, color="0.65", linewidths=0, label="points")
-    for number in np.unique(tracks["track"]):
-        own = tracks[tracks["track"] == number]
-        (line,) = ax.plot(own["x_m"], own["y_m"], marker="o", markevery=[-1], markersize=4)
-        end, colour = (own["x_m"][-1], own["y_m"][-1]), line.get_color()
-        ax.annotate(str(number), end, xytext=(5, 3), textcoords="offset points", color=colour)
+    if places is not None:
+        ax.scatter(places[0], places[1], s=6, color="0.65", linewidths=0, label="points")
+    for number in np.unique(numbers):
+        x, y = x_m[numbers == number], y_m[numbers == number]
+        (line,) = ax.plot(x, y, marker="o", markevery=[-1], markersize=4)
+        end, colour = (x[-1], y[-1]), line.get_color()
+        ax.annotate(f"{number:.0f}", end, xytext=(5, 3), textcoords="offset points", color=colour)
     ax.plot(0, 0, "^", color="black", label="radar")
     ax.set(xlabel="x (m)", ylabel="y (m)")
     ax.set_aspect("equal", adjustable="datalim")

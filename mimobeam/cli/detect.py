@@ -1,7 +1,7 @@
 """`detect`: from a scenario, a recording or a board's files to points and tracks."""
 
 import logging
-from contextlib import ExitStack, closing
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -28,10 +28,12 @@ def detect(
         ),
     ],
     out: Annotated[
-        Path, Option("-o", "--out", metavar="POINTS", help="A .csv, .npz or .pcd file.")
+        Path,
+        Option("-o", "--out", metavar="POINTS", help="A .csv, .npz, .pcd or .mcap (ROS 2) file."),
     ],
     tracks: Annotated[
-        Path | None, Option(metavar="FILE", help="Track the points too, into a .csv or .npz file.")
+        Path | None,
+        Option(metavar="FILE", help="Track the points too, into a .csv, .npz or .mcap file."),
     ] = None,
     config: Annotated[
         Path | None, Option(metavar="FILE", help="The radar's configuration, for a capture.")
@@ -54,21 +56,21 @@ def detect(
     from mimobeam.nodes.pipeline.running import run_search
     from mimobeam.nodes.pipeline.spans import usual_workers
     from mimobeam.nodes.pipeline.tally import Tally
-    from mimobeam.recording.point_files import POINT_ENDINGS, TRACK_ENDINGS, check_table_path
+    from mimobeam.recording.point_files import check_result_paths, is_bag
     from mimobeam.support.files import check_apart
     from mimobeam.support.runtime import prepare_numba
 
-    check_table_path(out, POINT_ENDINGS, force)
-    if tracks:
-        check_table_path(tracks, TRACK_ENDINGS, force)
-        if tracks.resolve() == out.resolve():
-            raise InputError(f"the points and the tracks cannot both go to {out}")
+    check_result_paths(out, tracks, force)
     prepare_numba()
     job = _job(source, config, board, assignments, tracks is not None)
     for path in out, tracks:
         check_apart(path, [Path(source), *_files_read(job)])
     if out.suffix.lower() == ".pcd" and job.scenario.radar and not job.scenario.radar.gate_m:
         raise InputError("a point cloud needs metres: set radar.gate_m = METRES, or write a .csv")
+    if is_bag(out):
+        from mimobeam.recording.ros2 import check_scenario
+
+        check_scenario(job.scenario)
 
     if workers is None and scheduler is None:
         workers = usual_workers(job)
@@ -76,7 +78,7 @@ def detect(
     with closing(run_search(job, workers, scheduler, tally)) as frames:
         _write(job, frames, out, tracks)
     print(_summary(tally))
-    log.info("wrote %s", f"{out} and {tracks}" if tracks else out)
+    log.info("wrote %s", f"{out} and {tracks}" if tracks and tracks != out else out)
 
 
 def _job(
@@ -107,21 +109,14 @@ def _write(
 ) -> None:
     """The files appear only if every frame was gone through, or a live capture was stopped."""
     from dsp import Detections
-    from dsp.points import POINT_DTYPE, TRACK_DTYPE
-    from mimobeam.recording.point_files import table_writer
+    from mimobeam.recording.point_files import result_writer
     from mimobeam.support.progress import progress
 
-    with ExitStack() as files:
-        write_points = files.enter_context(table_writer(out, POINT_DTYPE))
-        write_tracks = files.enter_context(table_writer(tracks, TRACK_DTYPE)) if tracks else None
-        advance = files.enter_context(progress("frames", job.frame_count))
+    with result_writer(out, tracks) as write, progress("frames", job.frame_count) as advance:
         try:
             for found in frames:
-                if isinstance(found, Detections):
-                    write_points(found.points)
-                    advance(1)
-                elif write_tracks:
-                    write_tracks(found.rows)
+                write(found)
+                advance(isinstance(found, Detections))
         except KeyboardInterrupt:
             if not job.live:
                 raise

@@ -14,7 +14,13 @@ log = logging.getLogger("mimobeam")
 def export(
     file: o.RecordingPath,
     out: Annotated[
-        Path, Option("-o", "--out", metavar="OUT", help="A .npz, .mat, .csv or .sigmf-meta file.")
+        Path,
+        Option(
+            "-o",
+            "--out",
+            metavar="OUT",
+            help="A .npz, .mat, .csv, .sigmf-meta or .mcap (ROS 2) file.",
+        ),
     ],
     force: o.Force = False,
 ) -> None:

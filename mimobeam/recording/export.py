@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from beamformer import InputError
-from dsp import beamform
+from dsp import Detections, Tracks, beamform
 from mimobeam import __version__
 from mimobeam.recording.reader import Recording
 from mimobeam.recording.result import Result
@@ -156,9 +156,26 @@ def _sigmf(recording: Recording, path: Path) -> None:
         meta.write_text(description.dumps() + "\n", encoding="utf-8")
 
 
+def _ros2(recording: Recording, path: Path) -> None:
+    """The points and tracks that were recorded."""
+    from mimobeam.recording.ros2 import check_scenario, ros2_writer
+
+    if not recording.scenario.detect:
+        raise InputError(
+            f"{recording.path} has no points, since its run had no [detect]; "
+            "find them with `mimobeam detect`, which writes ROS 2 messages too"
+        )
+    check_scenario(recording.scenario)
+    with ros2_writer(path) as bag:
+        for found in recording.events():
+            if isinstance(found, Detections | Tracks):
+                bag.add(found)
+
+
 _WRITERS: dict[str, Callable[[Recording, Path], None]] = {
     ".npz": _npz,
     ".mat": _mat,
     ".csv": _csv,
     ".sigmf-meta": _sigmf,
+    ".mcap": _ros2,
 }

@@ -1,10 +1,10 @@
-"""Points and tracks as CSV, NumPy and point cloud files, written a frame at a time."""
+"""Points and tracks as CSV, NumPy, point cloud and ROS 2 files, written a frame at a time."""
 
 import shutil
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -12,19 +12,60 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamformer import InputError
+from dsp import Detections, Tracks
+from dsp.points import POINT_DTYPE, TRACK_DTYPE
 from mimobeam.support.files import check_writable, replacing
 
-POINT_ENDINGS = (".csv", ".npz", ".pcd")
-TRACK_ENDINGS = (".csv", ".npz")
+POINT_ENDINGS = (".csv", ".npz", ".pcd", ".mcap")
+TRACK_ENDINGS = (".csv", ".npz", ".mcap")
 
 Write = Callable[[NDArray[Any]], object]
+WriteFrame = Callable[[Detections | Tracks], None]
 
 _BATCH_ROWS = 2**14
 _PLACE = ("x_m", "y_m", "z_m")
 
 
-def check_table_path(path: Path, endings: tuple[str, ...], force: bool) -> None:
-    """Refuse, before any work is done, a file that could not be written."""
+def check_result_paths(points: Path | None, tracks: Path | None, force: bool) -> None:
+    """Refuse, before any work is done, files that `result_writer` could not write."""
+    for path, endings in (points, POINT_ENDINGS), (tracks, TRACK_ENDINGS):
+        if path:
+            _check_path(path, endings, force)
+    if points and tracks and points.resolve() == tracks.resolve() and not is_bag(points):
+        raise InputError(f"the points and the tracks cannot both go to {points}")
+
+
+def is_bag(path: Path) -> bool:
+    """Whether the name asks for ROS 2 messages."""
+    return path.suffix.lower() == ".mcap"
+
+
+@contextmanager
+def result_writer(points: Path | None, tracks: Path | None) -> Iterator[WriteFrame]:
+    """Yields `write(found)`, for each frame's points and tracks. Files appear only once whole.
+
+    A table holds one kind of row, and a bag holds both.
+    """
+    with ExitStack() as files:
+        bags, tables = {}, {}
+        for path, kind, dtype in (points, Detections, POINT_DTYPE), (tracks, Tracks, TRACK_DTYPE):
+            if path and not is_bag(path):
+                tables[kind] = files.enter_context(table_writer(path, dtype))
+            elif path and path.resolve() not in bags:
+                from mimobeam.recording.ros2 import ros2_writer
+
+                bags[path.resolve()] = files.enter_context(ros2_writer(path))
+
+        def write(found: Detections | Tracks) -> None:
+            if type(found) in tables:
+                tables[type(found)](found.rows if isinstance(found, Tracks) else found.points)
+            for bag in bags.values():
+                bag.add(found)
+
+        yield write
+
+
+def _check_path(path: Path, endings: tuple[str, ...], force: bool) -> None:
     if path.suffix.lower() not in endings:
         choices = f"{', '.join(endings[:-1])} or {endings[-1]}"
         raise InputError(f"cannot tell the format of {path}: its name should end in {choices}")

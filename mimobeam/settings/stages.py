@@ -32,7 +32,12 @@ class Stage:
         return list(dict.fromkeys([*self.table.BUILT_IN, *installed(self.word)]))
 
     def build(
-        self, table: StageSettings, array: MimoArray, radar: Radar, prf_hz: float, given: Any = None
+        self,
+        table: StageSettings,
+        array: MimoArray | None,
+        radar: Radar | None,
+        prf_hz: float,
+        given: Any = None,
     ) -> Any:
         """What the table names; or the object that is `given`, or one of that class."""
         kind = self.kind(table) if given is None else given

@@ -305,8 +305,8 @@ def test_a_setting_that_cannot_matter_is_named(caplog):
 @pytest.mark.parametrize(
     ("words", "says"),
     [
-        ("scenario.toml -o p.txt", r"should end in \.csv, \.npz or \.pcd"),
-        ("scenario.toml -o p.csv --tracks t.pcd", r"should end in \.csv or \.npz"),
+        ("scenario.toml -o p.txt", r"should end in \.csv, \.npz, \.pcd or \.mcap"),
+        ("scenario.toml -o p.csv --tracks t.pcd", r"should end in \.csv, \.npz or \.mcap"),
         ("scenario.toml -o old.csv", "--force"),
         ("scenario.toml -o p.csv --tracks ./p.csv", "cannot both"),
         ("scenario.toml -o no/p.csv", "no folder"),
