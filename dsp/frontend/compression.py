@@ -1,6 +1,7 @@
 """Range compression: an FMCW radar's windowed FFT, and a pulsed radar's matched filter."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Annotated
 
 import numpy as np
@@ -22,6 +23,7 @@ def taper(kind: Taper, length: int) -> Reals:
     return _TAPERS[kind if length > 3 else "none"](length)
 
 
+@lru_cache(maxsize=2)
 def tuned_window(kind: Taper, length: int, bins: float) -> Annotated[Complex, "length"]:
     """w[n]·exp(−j·2π·k·n/N): the window that also moves bin k, which may be fractional, to 0."""
     turns = bins * np.arange(length) % length / length
