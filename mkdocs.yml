@@ -15,6 +15,7 @@ nav: # a page that is missing here is added at the end
   - Using it:
       - monitoring.md
       - scenarios.md
+      - physical.md
       - captures.md
       - boards.md
       - live.md

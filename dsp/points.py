@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamformer import InputError, Radar
+from beamformer.model.mount import Mount
 from beamformer.types import Reals
 
 POINT_DTYPE = np.dtype(
@@ -84,6 +85,17 @@ def make_points(
     points["angle_deg"], points["elevation_deg"] = angle_deg, elevation_deg
     points["x_m"], points["y_m"] = ground_m * np.sin(azimuth), ground_m * np.cos(azimuth)
     points["z_m"] = range_m * np.sin(elevation)
+    return points
+
+
+def mounted(points: Points, mount: Mount) -> Points:
+    """A copy whose x, y and z are level, from the ground under the radar. The rest is as measured.
+
+    A point without an elevation is taken to be level with the radar.
+    """
+    points = points.copy()
+    measured = points["range_m"], points["angle_deg"], points["elevation_deg"]
+    points["x_m"], points["y_m"], points["z_m"] = mount.place(*measured)
     return points
 
 

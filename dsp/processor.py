@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from beamformer import InputError, Method, MimoArray, Problem, Pulses, Radar, Solution
+from beamformer.model.mount import Mount
 from beamformer.model.radar import Timing
 from beamformer.model.truth import Truth
 from beamformer.types import Vector
@@ -65,6 +66,7 @@ class Processor:
         track: Any `PointTracker`, or the settings of ours. It needs `detect`.
         executor: Where frames are searched. Threads also share the beams of a large array.
         prf_known: False if `prf_hz` is only assumed, so that no Doppler is reported in hertz.
+        mount: How the radar stands. The places of points and tracks are then level.
 
     Example:
         ```python
@@ -89,20 +91,21 @@ class Processor:
         track: PointTracker | TrackSettings | None = None,
         executor: Executor | None = None,
         prf_known: bool = True,
+        mount: Mount | None = None,
     ) -> None:
         beams = [Beam()] if beams is None else beams
         if (detect and not radar) or (track and not detect):
             raise InputError("detection needs radar, and tracking needs detect")
         if any(beam.follow is not None for beam in beams) and (not track or settings.forgetting):
             raise InputError("a beam that follows needs track, and a window without forgetting")
-        self._array, self._radar = array, radar
+        self._array, self._radar, self._mount = array, radar, mount
         self._prf_hz, timing = prf_hz if prf_known else math.nan, Timing.of(prf_hz, radar)
         if isinstance(track, TrackSettings):
             track = Tracker(track, radar=radar, array=array, prf_hz=self._prf_hz)
         self.detection = None
         if detect:
             self.detection = DetectionStage(self._search(detect), timing, done, executor)
-        self.tracking = TrackingStage(track) if track else None
+        self.tracking = TrackingStage(track, mount) if track else None
         self.beamforming = BeamStage(
             array, radar, timing, settings, methods, beams, first, done, executor, prf_known
         )
@@ -228,7 +231,7 @@ class Processor:
         assert self._radar is not None
         if isinstance(detect, DetectSettings):
             detect = Detector(self._array, self._radar, self._prf_hz, detect)
-        return FrameSearch(detect, self._radar, self._prf_hz)
+        return FrameSearch(detect, self._radar, self._prf_hz, self._mount)
 
     def _take(self, block: Pulses | ArrayLike) -> Iterator[Step]:
         """The steps of a copy of the block."""

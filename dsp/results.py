@@ -38,6 +38,7 @@ class Update:
         track: The track that it follows, or last followed.
         following: For a beam that follows: whether it has a track, has had none yet, or lost it.
         look_gain: |wᴴd|² for the presumed d. Output powers compare once divided by it.
+        no_sinr: Why a physical scene's truth gives no SINR just now, if it does not.
     """
 
     seq: int
@@ -64,6 +65,7 @@ class Update:
     track: int | None = None
     following: Following | None = None
     look_gain: float | None = None
+    no_sinr: str | None = None
 
 
 @dataclass(eq=False)

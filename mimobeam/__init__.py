@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from mimobeam.api.plots import (
         plot_beampattern,
         plot_range_doppler,
+        plot_scene,
         plot_sinr,
         plot_spectrogram,
         plot_spectrum,
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     )
     from mimobeam.api.running import run_scenario
     from mimobeam.api.scoring import score
+    from mimobeam.api.simulation import simulate
     from mimobeam.api.studies import run_study
     from mimobeam.api.subscription import Subscription, subscribe
     from mimobeam.recording.reader import Recording
@@ -42,6 +44,7 @@ __all__ = [
     "load_scenario",
     "plot_beampattern",
     "plot_range_doppler",
+    "plot_scene",
     "plot_sinr",
     "plot_spectrogram",
     "plot_spectrum",
@@ -51,6 +54,7 @@ __all__ = [
     "run_study",
     "score",
     "serve",
+    "simulate",
     "spectrogram",
     "spectrum",
     "steer",
@@ -72,6 +76,7 @@ _HOMES = {
     "load_scenario": "mimobeam.sources.loading",
     "plot_beampattern": "mimobeam.api.plots",
     "plot_range_doppler": "mimobeam.api.plots",
+    "plot_scene": "mimobeam.api.plots",
     "plot_sinr": "mimobeam.api.plots",
     "plot_spectrogram": "mimobeam.api.plots",
     "plot_spectrum": "mimobeam.api.plots",
@@ -81,6 +86,7 @@ _HOMES = {
     "run_study": "mimobeam.api.studies",
     "score": "mimobeam.api.scoring",
     "serve": "mimobeam.api.live",
+    "simulate": "mimobeam.api.simulation",
     "spectrogram": "mimobeam.api.analysis",
     "spectrum": "mimobeam.api.analysis",
     "steer": "mimobeam.api.live",

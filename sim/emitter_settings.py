@@ -5,16 +5,18 @@ from itertools import pairwise
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from beamformer.model.radar import SPEED_OF_LIGHT_M_S
 from beamformer.settings import Angle, Settings, Waypoints, added
+from sim.body_settings import BODIES, unpack_scatterers
 
 Decibels = Annotated[float, Field(ge=-200, le=200)]
 Seconds = Annotated[float, Field(ge=0, le=1e9)]
 Period = Annotated[float, Field(gt=0, le=1e9)]
 Metres = Annotated[float, Field(ge=-1e9, le=1e9)]
 
+MAX_CUBE_DB = 120  # single precision rounds at 144 dB under a sample: this keeps the noise clear
 PER_FRAME, PER_PULSE = (1, 3), (2, 4)  # Swerling's cases, by how often the echo is drawn anew
 
 
@@ -50,12 +52,12 @@ class Bounce(Settings):
 
 
 class PathPoint(Settings):
-    """A place at a time, seen from the radar. Between two, a source moves straight and evenly."""
+    """A place at a time. Between two, a source moves straight and evenly."""
 
     time_s: Seconds = Field(description="Scenario time.")
     x_m: Metres = Field(description="Along the array, towards positive angles.")
-    y_m: float = Field(ge=0, le=1e9, description="Ahead of the array.")
-    z_m: Metres = Field(0, description="Above the array.")
+    y_m: Metres = Field(description="Ahead of the array. Only with `[sensor]` may it be negative.")
+    z_m: Metres = Field(0, description="Above the array, or with `[mount]` the ground.")
 
     @property
     def place(self) -> tuple[float, float, float]:
@@ -139,6 +141,11 @@ class Source(Settings):
         """The range at time 0, or None for a source that fills every gate."""
         return None
 
+    @property
+    def radial_m_s(self) -> float | None:
+        """The constant rate of its range, if it is given one."""
+        return None
+
 
 class Reflector(Source):
     """A source that returns our own waveforms."""
@@ -167,7 +174,42 @@ class Reflector(Source):
         "pulse to pulse. Default: 0 with a range, a velocity or `doppler_hz`, and otherwise 2.",
     )
 
+    rcs_dbsm: float | None = added(
+        None,
+        ge=-100,
+        le=100,
+        description="With `[sensor]`: its radar cross-section, in all. A body has a default.",
+    )
+    body: str = added(
+        "point",
+        max_length=4096,
+        description="With `[sensor]`: `point`, `pedestrian`, `car`, or a CSV file of scatterers "
+        "with the columns `x_m`, `y_m`, `z_m` and `rcs_dbsm`.",
+    )
+    heading_deg: float | None = added(
+        None,
+        ge=-360,
+        le=360,
+        description="Which way a pedestrian or a car faces if it never moves: 0 is along +y, and "
+        "90 along +x. Default: 0.",
+    )
+    scatterers: str | None = added(
+        None, description="The rows of the `body` file, packed. Loading a scenario fills it in."
+    )
+
     _SET_BY_PATH = (*Source._SET_BY_PATH, "range_m", "velocity_m_s", "doppler_hz")
+
+    @field_validator("body")
+    @classmethod
+    def _known_in_any_case(cls, body: str) -> str:
+        return name if (name := body.strip().lower()) in BODIES else body
+
+    @field_validator("scatterers")
+    @classmethod
+    def _unpacks(cls, packed: str | None) -> str | None:
+        if packed is not None:
+            unpack_scatterers(packed)
+        return packed
 
     @model_validator(mode="after")
     def _one_doppler(self) -> Self:
@@ -184,6 +226,11 @@ class Reflector(Source):
     def start_range_m(self) -> float | None:
         """The range at time 0, or None for a reflector that fills every gate."""
         return math.hypot(*self.path[0].place) if self.path else self.range_m
+
+    @property
+    def radial_m_s(self) -> float | None:
+        """`velocity_m_s`."""
+        return self.velocity_m_s
 
     @property
     def swerling_case(self) -> int:
@@ -210,15 +257,25 @@ class Reflector(Source):
 class Target(Reflector):
     """A wanted reflector."""
 
-    snr_db: Decibels = Field(
-        description="Mean power in each virtual channel and pulse, at the echo's peak, over noise."
+    snr_db: float | None = Field(
+        None,
+        ge=-200,
+        le=200,
+        description="Mean power in each virtual channel and pulse, at the echo's peak, over noise. "
+        "It is required, unless there is a `[sensor]`.",
     )
 
 
 class Interferer(Reflector):
     """An unwanted reflector."""
 
-    inr_db: Decibels = Field(description="Power in each virtual channel, over the noise.")
+    inr_db: float | None = Field(
+        None,
+        ge=-200,
+        le=200,
+        description="Power in each virtual channel, over the noise. It is required, unless there "
+        "is a `[sensor]`.",
+    )
 
 
 class Jammer(Source):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamformer.types import Reals
-from sim.emitter_settings import Reflector, Source
+from sim.emitter_settings import Source
 
 
 class Whereabouts(NamedTuple):
@@ -97,8 +97,7 @@ def route(source: Source, offset_deg: float) -> Iterator[Leg]:
                 yield StraightLeg(start_s, start, (end - start) / (end_s - start_s), offset_deg)
         yield StraightLeg(*stops[-1], np.zeros(3), offset_deg)
         return
-    velocity_m_s = source.velocity_m_s if isinstance(source, Reflector) else None
-    rest = source.start_elevation_deg, source.start_range_m, velocity_m_s
+    rest = source.start_elevation_deg, source.start_range_m, source.radial_m_s
     turns = [(0.0, source.start_deg), *((p.time_s, p.angle_deg) for p in source.waypoints)]
     for (start_s, start_deg), (end_s, end_deg) in pairwise(turns):
         if end_s > start_s:

@@ -37,7 +37,7 @@ class Reflection:
         """β for pulses of one frame, (pulses,). With `gates`, each gate fluctuates apart."""
         amplitude = math.sqrt(truth.power)
         if self.swerling in PER_PULSE:
-            return amplitude * self._fluctuation(first, pulses, *gates)
+            return amplitude * fluctuation(self._stream, self.swerling, first, pulses, *gates)
         if self._on_path and truth.range_m is not None:
             turns = np.broadcast_to(truth.range_m / self._half_wave_m % 1, pulses)
         else:
@@ -46,7 +46,9 @@ class Reflection:
         tone = amplitude * np.exp(2j * np.pi * (turns + self._start_turns))
         tone = tone[:, None] if gates else tone
         if self.swerling in PER_FRAME:
-            return tone * self._fluctuation(first // self._timing.frame_pulses, 1, *gates)
+            return tone * fluctuation(
+                self._stream, self.swerling, first // self._timing.frame_pulses, 1, *gates
+            )
         return tone
 
     def delayed(self, tx: Tensor, velocity_m_s: Reals | None) -> Tensor:
@@ -59,12 +61,13 @@ class Reflection:
         phases: Matrix = np.exp(2j * np.pi * np.outer(doppler_hz, self._delays_s))
         return tx * phases[:, None]
 
-    def _fluctuation(self, first: int, draws: int, *shape: int) -> Tensor:
-        """Of mean power 1: chi-squared with two degrees of freedom, or four."""
-        if self.swerling <= 2:
-            return self._stream.gaussian(first, draws, *shape)
-        pair = self._stream.gaussian(first, draws, *shape, 2)
-        return np.sqrt((np.abs(pair) ** 2).mean(axis=-1)) * np.exp(1j * np.angle(pair[..., 0]))
+
+def fluctuation(stream: Stream, swerling: int, first: int, draws: int, *shape: int) -> Tensor:
+    """Of mean power 1: chi-squared with two degrees of freedom, or four."""
+    if swerling <= 2:
+        return stream.gaussian(first, draws, *shape)
+    pair = stream.gaussian(first, draws, *shape, 2)
+    return np.sqrt((np.abs(pair) ** 2).mean(axis=-1)) * np.exp(1j * np.angle(pair[..., 0]))
 
 
 def in_intervals(timing: Timing, pulse: Reals) -> Reals:

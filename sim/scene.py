@@ -9,9 +9,12 @@ from pydantic import Field, model_validator
 
 from beamformer.model.block import MAX_PULSE_SAMPLES
 from beamformer.model.geometry import MimoArray
+from beamformer.model.mount import Mount, cartesian
 from beamformer.model.radar import COSINE_TERMS, SPEED_OF_LIGHT_M_S, Radar
 from beamformer.settings import Settings, added
+from sim.body_settings import BODIES
 from sim.emitter_settings import (
+    MAX_CUBE_DB,
     PER_FRAME,
     Decibels,
     Interferer,
@@ -21,6 +24,8 @@ from sim.emitter_settings import (
     Source,
     Target,
 )
+from sim.sensor_checks import check_sensor, check_without_sensor, check_world
+from sim.sensor_settings import MAX_OTHER_RADARS, MAX_WALLS, OtherRadar, Sensor, Wall
 
 __all__ = [
     "MAX_PULSES", "Clutter", "Errors", "Interferer", "Jammer", "Mismatch", "Reflector", "Scene",
@@ -29,7 +34,6 @@ __all__ = [
 
 MAX_SOURCES = 256
 MAX_PULSES = 10**15
-MAX_CUBE_DB = 120  # single precision rounds at 144 dB under a sample: this keeps the noise clear
 MAX_WORKING_SAMPLES = 2**23  # in a pulse's fast time, or the clutter's patches: 128 MiB an array
 REACH_GATES = 64  # the receiver's filter stops an echo that is further outside the gates
 
@@ -104,6 +108,12 @@ class Scene(Settings):
     clutter: Clutter | None = added(None, description="Ground clutter. It needs `radar`.")
     errors: Errors | None = Field(None, description="Faults of the arrays.")
     waveform: Waveform | None = Field(None, description="Simulate fast time as well.")
+    sensor: Sensor | None = added(None, description="An FMCW radar. It makes the scene physical.")
+    mount: Mount | None = added(None, description="The radar's height, and where it looks.")
+    walls: tuple[Wall, ...] = added((), max_length=MAX_WALLS, description="They need `sensor`.")
+    other_radars: tuple[OtherRadar, ...] = added(
+        (), max_length=MAX_OTHER_RADARS, description="Other FMCW radars. They need `sensor`."
+    )
 
     @model_validator(mode="after")
     def _fits_the_array(self) -> Self:
@@ -124,8 +134,13 @@ class Scene(Settings):
     def _fits_the_radar(self) -> Self:
         if self.radar:
             self._check_radar(self.radar)
-        for name, reflector in self._named_reflectors():
-            _check_reflector(name, reflector, self.radar)
+        if self.sensor:
+            self._check_physical(self.sensor)
+            return self
+        check_without_sensor(dict(self.named_sources()), self.walls, self.other_radars)
+        for name, source in self.named_sources():
+            if isinstance(source, Reflector):
+                _check_reflector(name, source, self.radar)
         if self.clutter and not self.radar:
             raise ValueError("[clutter] needs a [radar] table, for its gates and frames")
         if self.clutter and self.clutter.platform_m_s:
@@ -133,6 +148,17 @@ class Scene(Settings):
         if self.radar:
             self._check_limits(self.radar)
         return self
+
+    def _check_physical(self, sensor: Sensor) -> None:
+        if self.clutter or self.waveform:
+            raise ValueError(
+                "[clutter] cannot go with [sensor]: use [[walls]], or a body file of scatterers"
+                if self.clutter
+                else "[waveform] cannot go with [sensor], whose waveform is the chirp"
+            )
+        radar = _require(self.radar, "carrier_ghz", "[sensor]")
+        check_sensor(sensor, radar, self.array, self.prf_hz)
+        check_world(dict(self.named_sources()), self.walls, sensor, radar, self.mount or Mount())
 
     def _check_radar(self, radar: Radar) -> None:
         channels, transmitters = self.array.channels, self.array.tx.size
@@ -162,7 +188,7 @@ class Scene(Settings):
         powers = [("snr_db", target.snr_db) for target in self.all_targets]
         powers += [("inr_db", other.inr_db) for other in self.interferers + self.jammers]
         for key, power_db in powers + ([("cnr_db", self.clutter.cnr_db)] if self.clutter else []):
-            if power_db > MAX_CUBE_DB:
+            if power_db is not None and power_db > MAX_CUBE_DB:
                 raise ValueError(
                     f"{key} = {power_db:g} is over the limit of {MAX_CUBE_DB} for a scene with "
                     "[radar], whose single precision would round the noise away"
@@ -180,11 +206,12 @@ class Scene(Settings):
                 f"{radar.gates} gates and {self.array.rx.size} receivers"
             )
 
-    def _named_reflectors(self) -> Iterator[tuple[str, Reflector]]:
+    def named_sources(self) -> Iterator[tuple[str, Source]]:
+        """The sources and the other radars, each with its dotted key."""
         if self.target:
             yield "target", self.target
-        for key, group in ("targets", self.targets), ("interferers", self.interferers):
-            yield from ((f"{key}.{number}", reflector) for number, reflector in enumerate(group))
+        for key in "targets", "interferers", "jammers", "other_radars":
+            yield from ((f"{key}.{n}", source) for n, source in enumerate(getattr(self, key)))
 
     @property
     def all_targets(self) -> tuple[Target, ...]:
@@ -195,6 +222,25 @@ class Scene(Settings):
     def sources(self) -> tuple[Source, ...]:
         """The targets, interferers and jammers, in the order of the truth."""
         return (*self.all_targets, *self.interferers, *self.jammers)
+
+    @property
+    def simulated(self) -> bool:
+        """Whether it has echoes, jamming or a sensor of its own."""
+        return bool(self.sources or self.clutter or self.sensor)
+
+    def start_of(self, source: Source) -> tuple[float | None, float, float]:
+        """Its range, azimuth and elevation from the radar at time 0. A body's are of its middle."""
+        range_m, direction = source.start_range_m, (source.start_deg, source.start_elevation_deg)
+        middle_m = BODIES.get(getattr(source, "body", ""), BODIES["point"]).middle_m
+        if not (self.sensor and (source.path or middle_m)):
+            return range_m, *direction
+        mount = self.mount or Mount()
+        if source.path:
+            place = np.array(source.path[0].place)
+        else:  # along the ground
+            place = cartesian(range_m or 0, np.array(direction[0] + mount.yaw_deg), np.array(0))
+        seen_m, angle_deg, elevation_deg = mount.measured(place[0], place[1], place[2] + middle_m)
+        return float(seen_m), float(np.clip(angle_deg, -90, 90)), float(elevation_deg)
 
     @property
     def clutter_patches(self) -> int:

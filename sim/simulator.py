@@ -8,17 +8,17 @@ import simpy
 from beamformer.errors import InputError
 from beamformer.model.block import Pulses
 from beamformer.model.truth import EmitterTruth, Truth
+from sim import streams
+from sim.actor import Process
 from sim.clutter import Ground
 from sim.cube import CubeRenderer
-from sim.emitter import Emitter, Process
+from sim.emitter import Emitter
 from sim.fast_time import FastTimeRenderer
 from sim.hardware import build_hardware
 from sim.scene import Interferer, Jammer, Scene, Target
 from sim.snapshots import SnapshotRenderer
 from sim.streams import Stream
 from sim.waveforms import WaveformSet
-
-_NOISE, _HARDWARE, _WAVEFORMS, _TARGETS, _INTERFERERS, _JAMMERS, _CLUTTER = range(7)  # streams
 
 
 class Simulator:
@@ -33,14 +33,23 @@ class Simulator:
     """
 
     def __init__(self, scene: Scene) -> None:
+        if scene.sensor:
+            raise InputError(
+                "a scene with [sensor] gives ADC samples, not gates: use mimobeam.simulate for "
+                "those, or mimobeam.run_scenario for the whole chain"
+            )
         self.scene = scene
-        seed, radar, noise = scene.seed, scene.radar, Stream(scene.seed, _NOISE)
-        self._hardware = build_hardware(scene.array, scene.errors, Stream(seed, _HARDWARE))
+        seed, radar, noise = scene.seed, scene.radar, Stream(scene.seed, streams.NOISE)
+        self._hardware = build_hardware(scene.array, scene.errors, Stream(seed, streams.HARDWARE))
         waveforms = ground = None
         if scene.waveform:
-            waveforms = WaveformSet(scene.waveform, scene.array.tx.size, Stream(seed, _WAVEFORMS))
+            waveforms = WaveformSet(
+                scene.waveform, scene.array.tx.size, Stream(seed, streams.WAVEFORMS)
+            )
         if scene.clutter and radar:
-            ground = Ground(scene, scene.clutter, radar, self._hardware, Stream(seed, _CLUTTER))
+            ground = Ground(
+                scene, scene.clutter, radar, self._hardware, Stream(seed, streams.CLUTTER)
+            )
         self._leakage = waveforms.leakage if waveforms else None
         self._clutter = ground.factor if ground else None
         self._renderer: SnapshotRenderer | CubeRenderer
@@ -89,9 +98,9 @@ class Simulator:
     def _populate(self, env: simpy.Environment) -> list[Emitter]:
         scene = self.scene
         groups: dict[int, Sequence[Target | Interferer | Jammer]] = {
-            _TARGETS: scene.all_targets,
-            _INTERFERERS: scene.interferers,
-            _JAMMERS: scene.jammers,
+            streams.TARGETS: scene.all_targets,
+            streams.INTERFERERS: scene.interferers,
+            streams.JAMMERS: scene.jammers,
         }
         return [
             Emitter(env, source, scene, self._hardware, Stream(scene.seed, group, number))

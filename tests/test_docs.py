@@ -44,7 +44,7 @@ def test_a_tutorial_prints_what_it_says_and_draws_its_picture(page, shared, tmp_
     assert (tmp_path / "picture.png").stat().st_size > 20_000
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/physical.md"])
 def test_the_python_on_a_page_runs_as_pasted(page, tmp_path):
     run(ROOT / page, tmp_path, tmp_path / "picture.png")
     assert (tmp_path / "picture.png").stat().st_size > 10_000

@@ -26,6 +26,9 @@ class EmitterTruth:
     elevation_deg: Reals | None = None
     range_m: Reals | None = None  # without one, it is in every gate
     velocity_m_s: Reals | None = None  # positive when receding
+    # Of a body or a wall: (boxes, 2, 4). Each box holds some of its scatterers, between the least
+    # and the greatest of their range, velocity, azimuth and elevation.
+    extent: Reals | None = None
 
     @property
     def steady(self) -> bool:
@@ -59,6 +62,19 @@ class EmitterTruth:
 
 
 @dataclass(frozen=True, eq=False)
+class Echoes:
+    """Every echo of a physical scene, as range compression leaves it, over noise of power 1.
+
+    Those of one owner add in amplitude, and different owners in power.
+    """
+
+    owner: Reals  # (echoes,): its index among the emitters, or any other whole number
+    doppler: Reals  # (echoes,), in cycles a pulse
+    gate: Reals  # (echoes, Mt·Mr): where it peaks
+    peak: Matrix  # (echoes, Mt·Mr): its value there, at mean power
+
+
+@dataclass(frozen=True, eq=False)
 class Truth:
     """The scene as it really is. It scores the weights and never shapes them."""
 
@@ -66,6 +82,8 @@ class Truth:
     channel_gain: Matrix | None = None  # (Mt, Mr): multiplies every reflector, pair by pair
     leakage: Matrix | None = None  # (Mt, Mt): the waveforms' correlation, if not the identity
     clutter: Matrix | None = None  # (rank, Mt·Mr): rows c, with Σ c·cᴴ its covariance in a gate
+    echoes: Echoes | None = None  # for the SINR, they stand in for the reflectors' plane waves
+    no_sinr: str | None = None  # why this truth cannot give an SINR
 
     @property
     def tracks(self) -> tuple[EmitterTruth, ...]:

@@ -1,16 +1,18 @@
 """One beam: its aim, its training data, its weights and their score."""
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from beamformer import InputError, MimoArray, Problem, Radar, Solution, SolverError
 from beamformer.model.geometry import virtual
+from beamformer.model.mount import Mount
 from beamformer.model.truth import Truth
 from beamformer.types import Snapshots, Vector
 from dsp.beams.doppler_search import strongest_doppler
+from dsp.beams.echo_score import EchoScorer
 from dsp.beams.following import Pointing, follow
 from dsp.beams.score import Scorer, own_target
 from dsp.beams.settings import Beam, DspSettings
@@ -59,11 +61,16 @@ class BeamState:
         self.pointing = Pointing(gate or 0, angle_deg, settings.elevation_deg, settings.doppler_hz)
         self._gate_pulses: Snapshots | None = None  # the window, if training left part of it out
         self._direction: tuple[float, float, float | None] | None = None
-        self._scored: tuple[Truth, int, Vector, Scorer | None] | None = None
+        self._scored: tuple[Truth, int, Vector, Scorer | EchoScorer | None] | None = None
         self._steer(self.pointing.doppler_hz)
 
     def aim(
-        self, look_deg: float, tracks: Sequence["TrackEstimate"], time_s: float, ahead_s: float
+        self,
+        look_deg: float,
+        tracks: Sequence["TrackEstimate"],
+        time_s: float,
+        ahead_s: float,
+        mount: Mount | None = None,
     ) -> None:
         """Point at the scheduled direction, or at a track whose estimate is `ahead_s` old."""
         settings = self.settings
@@ -71,9 +78,12 @@ class BeamState:
         if scheduled and look_deg != self.pointing.angle_deg:
             self.pointing = self.pointing._replace(angle_deg=look_deg)
         if settings.follow is not None and self._radar:
-            self.pointing = follow(
-                settings.follow, self.pointing, tracks, self._radar, time_s, ahead_s, self._placed
-            )
+            last = _turned(self.pointing, mount.upright if mount else None)  # tracks are level
+            aim = follow(settings.follow, last, tracks, self._radar, time_s, ahead_s, self._placed)
+            if aim.following == "tracking":
+                self.pointing = _turned(aim, mount.as_seen if mount else None)
+            else:
+                self.pointing = self.pointing._replace(following=aim.following)
 
     def train(self, window: Window, pulse: int, settings: DspSettings) -> str | None:
         """Set `problem` from the window that ends at `pulse`, or return why it is unusable."""
@@ -121,15 +131,20 @@ class BeamState:
             weights = self.steering / len(self.steering)
         self.solutions[name] = Solution(weights, converged=False)
 
-    def scorer(self, truth: Truth | None, window: int) -> Scorer | None:
+    def scorer(self, truth: Truth | None, window: int) -> Scorer | EchoScorer | None:
         """A scorer for this beam's own target, if it has one. It is reused while nothing moves."""
-        if truth is None:
+        if truth is None or truth.no_sinr:
             return None
         gate, last = self.pointing.gate, self._scored
         if last and last[0] is truth and last[1] == gate and last[2] is self.steering:
             return last[3]
         own = self.own_target(truth, window)
-        scorer = None if own is None else Scorer(truth, self._radar, gate, own)
+        scorer: Scorer | EchoScorer | None = None
+        if own is not None and truth.echoes and self._radar:
+            pulses = min(window, self._radar.frame_pulses)
+            scorer = EchoScorer(truth, self._radar, gate, own, pulses)
+        elif own is not None:
+            scorer = Scorer(truth, self._radar, gate, own)
         self._scored = truth, gate, self.steering, scorer
         return scorer
 
@@ -163,3 +178,10 @@ class BeamState:
         assert self.doppler_hz is not None
         doppler = self.doppler_hz / self._prf_hz
         return target_free_problem(cube, gate, clock, doppler, self._tx, self._rx, frame_pulses)
+
+
+def _turned(pointing: Pointing, turn: Callable[[Any, Any], tuple[Any, Any]] | None) -> Pointing:
+    if turn is None:
+        return pointing
+    angle_deg, elevation_deg = map(float, turn(pointing.angle_deg, pointing.elevation_deg))
+    return pointing._replace(angle_deg=angle_deg, elevation_deg=elevation_deg)

@@ -6,7 +6,7 @@ import numpy as np
 
 from beamformer.model.radar import Radar
 from beamformer.model.truth import EmitterTruth, Truth
-from beamformer.types import Vector
+from beamformer.types import Matrix, Vector
 
 _OWN_GATES = 2.0  # a beam's target is within the main lobe of range compression
 _OWN_BINS = 3.0  # a target this many Doppler bins from the beam's counts for less
@@ -36,11 +36,10 @@ class Scorer:
         for number, emitter in enumerate(truth.emitters):
             if not emitter.power:
                 continue
-            amplitude = math.sqrt(emitter.power)
             if emitter.kind == "jammer":
-                each_tx = np.eye(emitter.tx.shape[2])
-                columns += list(np.kron(each_tx, amplitude * emitter.rx[0].sum(0)))
+                columns += list(jamming(emitter))
                 continue
+            amplitude = math.sqrt(emitter.power)
             if radar and (offset := _gates_away(emitter, radar, gate)):
                 amplitude *= float(radar.gate_response(offset))
             echo = self._whitened(amplitude * emitter.signature(truth.channel_gain)[0])
@@ -68,6 +67,11 @@ class Scorer:
         if self._root is None:
             return vector
         return (self._root @ vector.reshape(len(self._root), -1)).ravel()
+
+
+def jamming(jammer: EmitterTruth) -> Matrix:
+    """Rows b whose Σ b·bᴴ is a jammer's covariance: one for each transmit channel."""
+    return np.kron(np.eye(jammer.tx.shape[2]), math.sqrt(jammer.power) * jammer.rx[0].sum(0))
 
 
 def own_target(
@@ -103,6 +107,9 @@ def own_target(
 def _gates_away(emitter: EmitterTruth, radar: Radar, gate: int) -> float:
     if emitter.range_m is None or radar.gate_m is None:
         return 0.0
+    if emitter.extent is not None:  # from the nearest of a body's parts
+        near, far = radar.gate_at(emitter.extent[:, :, 0].T)
+        return float(np.abs(gate - np.clip(gate, near, far)).min())
     return float(gate - radar.gate_at(emitter.range_m[0]))
 
 

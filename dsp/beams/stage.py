@@ -66,8 +66,9 @@ class BeamStage:
         period_s = self._timing.frame_period_s
         following = tracking and any(beam.settings.follow is not None for beam in self.beams)
         tracks = tracking.live_at(time_s, period_s) if tracking and following else ()
+        ahead_s, mount = (time_s - tracking.time_s, tracking.mount) if tracking else (0.0, None)
         for beam in self.beams:
-            beam.aim(look_deg, tracks, time_s, time_s - tracking.time_s if tracking else 0.0)
+            beam.aim(look_deg, tracks, time_s, ahead_s, mount)
 
     def update(self, block: Pulses, tracking: TrackingStage | None) -> list[Update]:
         """The weights from the window that ends at `due`, which lies in this block."""
@@ -112,6 +113,7 @@ class BeamStage:
                         track=pointing.track,
                         following=pointing.following,
                         look_gain=abs(complex(np.vdot(solution.weights, beam.steering))) ** 2,
+                        no_sinr=self.truth.no_sinr if self.truth else None,
                     )
                 )
                 self.seq += 1

@@ -28,6 +28,9 @@ class DetectionScore:
     that are switched on and within the gates count. Any other point is a false alarm, unless it is
     the echo of an interferer, or of still ground in a scene with clutter.
 
+    A body or a wall is matched by whichever of its parts is nearest, and may have any number of
+    points. It has no one place, so it is left out of the errors.
+
     Args:
         radar: The gates and frames.
         array: Its aperture gives the beamwidth.
@@ -55,16 +58,22 @@ class DetectionScore:
         gates = self._radar.gate_at(known[:, 0])
         counted = np.array([echo.kind == "target" for echo in echoes], bool)
         counted &= ~((gates < -0.5) | (gates > self._radar.gates - 0.5))
-        errors, distances = self._differences(points, known)
+        errors, distances = self._differences(points, known.T[:, :, None])
 
         totals, explained = self.totals, np.zeros(len(points), bool)
-        for echo, point in _nearest_pairs(distances):
+        for number, echo in enumerate(echoes):
+            if echo.extent is not None:
+                errors[:, number], distances[number] = self._from_parts(points, echo.extent)
+                explained |= distances[number] <= 1
+                # A point target has the first choice of points, and a wall needs none.
+                distances[number] = (1 + distances[number]) / 2 if counted[number] else math.inf
+        for number, point in _nearest_pairs(distances):
             explained[point] = True
-            if counted[echo]:
+            if counted[number]:
                 totals["found"] += 1
-                totals["wrong_folds"] += bool(abs(errors[1, echo, point]) > self._fold_m_s / 2)
-                for name, error in zip(_ERRORS, errors[:, echo, point].tolist(), strict=True):
-                    if math.isfinite(error):
+                totals["wrong_folds"] += bool(abs(errors[1, number, point]) > self._fold_m_s / 2)
+                for name, error in zip(_ERRORS, errors[:, number, point].tolist(), strict=True):
+                    if math.isfinite(error) and echoes[number].extent is None:
                         totals[f"{name}_squares"] += error**2
                         totals[f"{name}_count"] += 1
         explained |= (distances[np.isnan(known[:, 0])] <= 1).any(axis=0)  # it is in every gate
@@ -92,13 +101,32 @@ class DetectionScore:
             summary[name] = math.sqrt(totals[f"{name}_squares"] / count) if count else None
         return summary
 
+    def _from_parts(self, points: Points, extent: Reals) -> tuple[Reals, Reals]:
+        """As `_differences`, from the nearest place in any of a body's boxes."""
+        low, high = extent.transpose(1, 2, 0)[..., None]  # each (4, boxes, 1)
+        middle = (low[1] + high[1]) / 2
+        unfolded = middle + self._folded(points["velocity_m_s"] - middle)
+        elevation_deg = np.where(np.isnan(points["elevation_deg"]), low[3], points["elevation_deg"])
+        sine = np.sin(
+            np.deg2rad(points["angle_deg"])
+        )  # a line array's is shortened by the elevation
+        sine = sine / np.where(np.isnan(points["elevation_deg"]), np.cos(np.deg2rad(low[3])), 1)
+        seen = points["range_m"], unfolded, np.rad2deg(np.arcsin(sine.clip(-1, 1))), elevation_deg
+        nearest = np.clip(np.broadcast_arrays(*seen), low, high)
+        errors, distances = self._differences(points, nearest)
+        box, point = distances.argmin(axis=0), np.arange(len(points))
+        return errors[:, box, point], distances[box, point]
+
+    def _folded(self, faster_m_s: Reals) -> Reals:
+        return faster_m_s - self._fold_m_s * np.rint(faster_m_s / self._fold_m_s)
+
     def _differences(
-        self, points: Points, known: Reals
+        self, points: Points, known: Annotated[Reals, "4 echoes points"]
     ) -> tuple[Annotated[Reals, "3 echoes points"], Annotated[Reals, "echoes points"]]:
         """The errors, and the largest of them over its tolerance. What is unknown matches."""
-        range_m, velocity, angle_deg, elevation_deg = known.T[:, :, None]
+        range_m, velocity, angle_deg, elevation_deg = known
         faster = points["velocity_m_s"] - velocity
-        closing = faster - self._fold_m_s * np.rint(faster / self._fold_m_s)
+        closing = self._folded(faster)
         # A line array measures the angle from the plane across it, whatever the elevation.
         sine = np.sin(np.deg2rad(angle_deg)) * np.cos(np.deg2rad(elevation_deg))
         flat = np.isnan(points["elevation_deg"])

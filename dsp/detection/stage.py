@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from beamformer import InputError, Pulses, Radar
+from beamformer.model.mount import Mount
 from beamformer.model.radar import Timing
 from beamformer.model.truth import Truth
 from dsp.detection.protocol import FrameDetector, FrameResult
 from dsp.frames import Frame, FrameAssembler
-from dsp.points import POINT_DTYPE, columns_of, make_points
+from dsp.points import POINT_DTYPE, columns_of, make_points, mounted
 from dsp.results import Detections
 
 _NEEDED, _OPTIONAL = ("gate", "doppler_hz", "angle_deg"), ("elevation_deg", "snr_db")
@@ -29,6 +30,7 @@ class FrameSearch:
     detector: FrameDetector
     radar: Radar
     prf_hz: float  # with NaN, the points' times are unknown too
+    mount: Mount | None = None
 
     def __call__(self, frame: Frame) -> Detections:
         where, fault = (frame.number, frame.stop, frame.time_s), frame.fault
@@ -54,6 +56,7 @@ class FrameSearch:
         else:
             points = make_points(self.radar, **columns_of(points, _NEEDED, _OPTIONAL, "detector"))
             points = points[np.argsort(-points["snr_db"], kind="stable")]
+        points = mounted(points, self.mount) if self.mount else points
         return FrameResult(points, np.asarray(jammers_deg, dtype=float), note)
 
 

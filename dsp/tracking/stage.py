@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from beamformer import InputError
+from beamformer.model.mount import Mount
 from dsp.points import TRACK_DTYPE, Points, TrackRows, columns_of
 from dsp.results import Detections, Tracks
 from dsp.tracking.protocol import PointTracker, TrackEstimate
@@ -18,19 +19,24 @@ _ESTIMATE_COLUMNS = 7  # those, with the SNR and the elevation
 class TrackingStage:
     """Frames go in in order. One that the tracker fails on is flagged, and has no tracks.
 
+    On a `mount`, the tracker works in level axes that face the way that the radar does. Its rows
+    are then turned to the ground's axes.
+
     Attributes:
         tracker: It has `confirmed`, which beams follow.
         time_s: When those estimates hold.
     """
 
-    def __init__(self, tracker: PointTracker) -> None:
+    def __init__(self, tracker: PointTracker, mount: Mount | None = None) -> None:
         described = isinstance(getattr(type(tracker), "confirmed", None), property)
         self.tracker: Any = tracker if described else _WithEstimates(tracker)
-        self.time_s = 0.0
+        self.time_s, self.mount = 0.0, mount
 
     def step(self, found: Detections) -> Tracks:
         """The tracks after this frame."""
         where, points = (found.frame, found.pulse, found.time_s), found.points.view()
+        if self.mount:
+            points = _upright(points, self.mount)
         points.flags.writeable = False
         try:
             rows = _as_rows(self.tracker.update(points, found.time_s))
@@ -38,6 +44,9 @@ class TrackingStage:
             why = str(error) if isinstance(error, InputError) else f"the tracker failed: {error!r}"
             return Tracks(*where, np.empty(0, TRACK_DTYPE), fault=why)
         rows["frame"], rows["time_s"], self.time_s = found.frame, found.time_s, found.time_s
+        if self.mount:
+            for x, y in ("x_m", "y_m"), ("vx_m_s", "vy_m_s"):
+                rows[x], rows[y] = self.mount.yawed(rows[x], rows[y])
         return Tracks(*where, rows)
 
     def live_at(self, time_s: float, period_s: float) -> list[TrackEstimate]:
@@ -49,6 +58,14 @@ class TrackingStage:
         if coast_s is None:
             coast_s = max(COAST_S, COAST_FRAMES * period_s)
         return self.tracker.confirmed if time_s - self.time_s <= coast_s + 2 * period_s else []
+
+
+def _upright(points: Points, mount: Mount) -> Points:
+    points = points.copy()
+    points["x_m"], points["y_m"] = mount.yawed(points["x_m"], points["y_m"], back=True)
+    direction = mount.upright(points["angle_deg"], points["elevation_deg"])
+    points["angle_deg"], points["elevation_deg"] = direction
+    return points
 
 
 def _as_rows(given: Any) -> TrackRows:

@@ -69,7 +69,7 @@ def serve(
         on_bound: Is called with the address, which tells the port if `bind` leaves it open.
     """
     loaded = scenario_of(scenario)
-    if loaded.capture or loaded.sources or loaded.clutter or loaded.errors or loaded.waveform:
+    if loaded.capture or loaded.simulated or loaded.errors or loaded.waveform:
         raise InputError(
             "your blocks are the source: the scenario cannot have a capture or a scene"
         )

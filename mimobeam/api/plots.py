@@ -9,6 +9,7 @@ from beamformer.types import Reals
 from mimobeam.api import analysis
 from mimobeam.capture.points.tables import Rows, read_columns
 from mimobeam.recording.result import Result
+from mimobeam.sources.loading import ScenarioLike, load_scenario
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -162,6 +163,22 @@ def plot_tracks(
     ax.set(xlabel="x (m)", ylabel="y (m)")
     ax.set_aspect("equal", adjustable="datalim")
     return _finished(ax)
+
+
+def plot_scene(scenario: ScenarioLike, ax: "Axes | None" = None) -> "Axes":
+    """A physical scene from above: the radar's view, walls, routes, bodies and other radars.
+
+    Args:
+        scenario: With `[sensor]`: a file, a bundled name, a dict or a `Scenario`.
+        ax: Where to draw.
+    """
+    from mimobeam.inspection.plan_view import draw_plan
+
+    loaded = load_scenario(scenario)
+    if loaded.sensor is None:
+        raise InputError("only a scene with a [sensor] table has places on the ground to draw")
+    draw_plan(ax := _axes(ax), loaded)
+    return ax
 
 
 def _axes(ax: "Axes | None") -> "Axes":

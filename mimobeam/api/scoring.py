@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamformer import InputError
+from beamformer.model.mount import Mount
 from beamformer.model.truth import EmitterTruth, Truth
 from beamformer.types import Reals
 from dsp.detection.score import DetectionScore
@@ -17,6 +18,7 @@ from dsp.points import POINT_DTYPE, TRUTH_DTYPE, TruthRows
 from mimobeam.settings.scenario import Scenario
 from mimobeam.sources.loading import ScenarioLike, load_scenario
 from sim import Simulator
+from sim.physical.simulator import PhysicalSimulator
 
 _PLACE = ("range_m", "velocity_m_s", "angle_deg", "elevation_deg")
 _NO_PATHS = np.empty((1, 0, 0), complex)
@@ -93,11 +95,9 @@ def _derived(columns: dict[str, Reals], scenario: Scenario) -> dict[str, Reals]:
     if "time_s" in columns:  # any time from a frame's first pulse up to the next frame's
         derived["frame"] = np.floor(columns["time_s"] / timing.frame_period_s + 1e-6)
     if "x_m" in columns and "y_m" in columns:
-        ground_m = np.hypot(columns["x_m"], columns["y_m"])
-        z_m = columns.get("z_m", math.nan)
-        derived["range_m"] = np.hypot(ground_m, np.nan_to_num(z_m))
-        derived["angle_deg"] = np.degrees(np.arctan2(columns["x_m"], columns["y_m"]))
-        derived["elevation_deg"] = np.degrees(np.arctan2(z_m, ground_m))
+        place = columns["x_m"], columns["y_m"], columns.get("z_m", columns["x_m"] * math.nan)
+        measured = (scenario.mount or Mount()).measured(*place)
+        derived["range_m"], derived["angle_deg"], derived["elevation_deg"] = measured
     elif "gate" in columns:
         derived["range_m"] = radar.range_at(columns["gate"])
     if "doppler_hz" in columns:
@@ -115,6 +115,8 @@ def _scenes(scenario: Scenario, frames: Sequence[int]) -> Iterator[Truth]:
     """The scene at the middle of each of these frames. Nothing is known of a capture's."""
     if scenario.capture:
         return repeat(Truth(()), len(frames))
+    if scenario.sensor:
+        return PhysicalSimulator(scenario, echoes=False).truths(frames)
     length = scenario.timing.frame_pulses
     return Simulator(scenario).truths_at(frame * length + length // 2 for frame in frames)
 

@@ -5,7 +5,18 @@ from typing import Annotated
 import typer
 
 from mimobeam import __version__
-from mimobeam.cli import calibrate, chain, detect, export, inspect, nodes, report, study, track
+from mimobeam.cli import (
+    calibrate,
+    chain,
+    detect,
+    export,
+    inspect,
+    nodes,
+    report,
+    simulate,
+    study,
+    track,
+)
 
 WEB_PORT_UNSET = "-1"
 
@@ -18,7 +29,8 @@ app = typer.Typer(
 )
 for command in (
     *(chain.run, chain.replay, nodes.sim, nodes.dsp, nodes.monitor, nodes.steer),
-    *(detect.detect, track.track, export.export, inspect.inspect, calibrate.calibrate),
+    *(simulate.simulate, detect.detect, track.track),
+    *(export.export, inspect.inspect, calibrate.calibrate),
     *(report.report, study.study, nodes.keys),
 ):
     app.command()(command)

@@ -8,6 +8,7 @@ from typing import Any
 from beamformer import InputError
 from mimobeam.capture.files.kinds import check_raw, file_kind
 from mimobeam.capture.scenario.scenario_table import capture_table
+from mimobeam.capture.scenario.sidecar import described
 from mimobeam.inspection.files import describe_config, describe_data_file
 from mimobeam.inspection.findings import Findings
 from mimobeam.inspection.runs import examine_recording, examine_scenario
@@ -67,6 +68,8 @@ def _examine(path: Path, overrides: dict[str, Any]) -> Findings:
         keys = {key.partition(".")[2]: value for key, value in overrides.items()}
         capture = validated(Capture, keys | {"file": str(path)}, "capture.")
         return describe_config(path, capture)
+    if table := described(path, overrides):
+        return examine_scenario(_loaded(table, overrides), True)
     if overrides or (kind == "sigmf" and _names_its_array(path)):
         return examine_scenario(_loaded(capture_table(path, None, None), overrides), True)
     if kind in (None, "dca1000"):

@@ -162,7 +162,7 @@ def _doubts(
 ) -> Iterator[str]:
     seen, misfit = best_fit(echo.vector, first.array), 1 - before
     telling = first.array.channels >= _TELLING_CHANNELS and misfit > _LEAST_MISFIT
-    placed = [source.start_deg for source in scenario.sources]
+    placed = [scenario.start_of(source)[1] for source in scenario.sources]
     if placed and min(abs(angle_deg - azimuth) for angle_deg in placed) > _SAME_DEG:
         places = ", ".join(f"{angle_deg:+z.4g}°" for angle_deg in placed[:8])
         yield (

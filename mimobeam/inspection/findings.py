@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from beamformer import MimoArray
 from mimobeam.inspection.excerpt import Excerpt
 from mimobeam.inspection.returns import Return, strongest_returns
+from mimobeam.settings.scenario import Scenario
 from mimobeam.support.formatting import columns, counted
 
 
@@ -19,6 +20,7 @@ class Findings:
     array: MimoArray | None = None
     board: str | None = None
     excerpt: Excerpt | None = None
+    scene: Scenario | None = None  # a physical one, to draw from above
     returns: list[Return] = field(default_factory=list)
 
     def survey(self, excerpt: Excerpt, listed: bool = True) -> None:

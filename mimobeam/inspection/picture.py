@@ -17,6 +17,7 @@ from dsp.detection.doppler import Cells
 from dsp.spectra import directions
 from mimobeam.inspection.excerpt import Excerpt
 from mimobeam.inspection.findings import Findings
+from mimobeam.inspection.plan_view import draw_plan
 from mimobeam.inspection.returns import MOST_CHANNELS, Return
 from mimobeam.support.files import replacing
 from mimobeam.support.formatting import counted
@@ -34,11 +35,14 @@ def draw(findings: Findings, path: Path) -> None:
     excerpt, array = findings.excerpt, findings.array
     assert array is not None
     heights = [5, 2.6 if array.planar else 1.6] if excerpt else [3]
+    heights = [5] * bool(findings.scene) + heights
     figure = Figure((11, sum(heights) + 0.3), layout="constrained")
     figure.suptitle(findings.title, parse_math=False)
     *maps, below = figure.subfigures(len(heights), height_ratios=heights, squeeze=False).flat
+    if findings.scene:
+        draw_plan(maps[0].subplots(), findings.scene)
     if excerpt:
-        (_ranges if excerpt.radar.gates > 1 else _one_gate)(maps[0], excerpt, findings.returns)
+        (_ranges if excerpt.radar.gates > 1 else _one_gate)(maps[-1], excerpt, findings.returns)
     _virtual_array(below.subplots(), array, findings.board)
     with replacing(path) as scratch:
         figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=130)

@@ -9,6 +9,7 @@ from mimobeam.capture.checks.diagnosis import diagnose
 from mimobeam.capture.reader import CaptureReader
 from mimobeam.inspection import excerpt
 from mimobeam.inspection.findings import Findings
+from mimobeam.inspection.link_budget import budget_lines
 from mimobeam.nodes.pipeline.statistics import BeamStatistics
 from mimobeam.recording import description
 from mimobeam.recording.reader import Recording
@@ -25,14 +26,18 @@ def examine_scenario(scenario: Scenario, bare: bool = False) -> Findings:
     capture, array = scenario.capture, scenario.array
     setup = f"{array.tx.size} tx × {array.rx.size} rx" if bare else description.setup(scenario)
     findings = Findings(scenario.name, [f"{scenario.name}: {setup}"], array=array)
-    findings.board = capture.board if capture else None
+    findings.board = getattr(capture or scenario.sensor, "board", None)
     if capture is None:
         findings.lines.append(f"simulated: {_length(scenario.pulses, scenario)}")
-        findings.lines += [f"    {_source(source)}" for source in scenario.sources]
+        findings.lines += [f"    {_source(scenario, source)}" for source in scenario.sources]
         if scenario.clutter:
             findings.lines.append(f"    clutter at {scenario.clutter.cnr_db:g} dB")
         first = excerpt.of_blocks(scenario, open_feed(scenario), _SURVEYED_PULSES, one_frame=True)
-        findings.lines += _scales(first)
+        if scenario.sensor:
+            findings.scene = scenario
+            findings.lines += [f"    {_source(scenario, other)}" for other in scenario.other_radars]
+            findings.lines += [f"    {counted(len(scenario.walls), 'wall')}"] * bool(scenario.walls)
+        findings.lines += budget_lines(scenario) if scenario.sensor else _scales(first)
         findings.survey(first, listed=scenario.gates > 1)
     elif capture.endless:
         sender = "GNU Radio" if capture.format == "gnuradio" else "a DCA1000"
@@ -103,10 +108,10 @@ def _length(pulses: int, scenario: Scenario) -> str:
     return f"{counted(pulses, 'pulse')} at {scenario.prf_hz:g} Hz ({seconds})"
 
 
-def _source(source: Source) -> str:
-    range_m = getattr(source, "start_range_m", None)
-    where = f"{source.start_deg:+.4g}°" + ("" if range_m is None else f" and {range_m:.4g} m")
-    return f"{type(source).__name__.lower()} at {where}"
+def _source(scenario: Scenario, source: Source) -> str:
+    range_m, angle_deg, _ = scenario.start_of(source)
+    where = f"{angle_deg:+z.4g}°" + ("" if range_m is None else f" and {range_m:.4g} m")
+    return f"{type(source).__name__.lower().replace('otherradar', 'another radar')} at {where}"
 
 
 def _scales(first: excerpt.Excerpt) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from beamformer.model.mount import Mount
 from dsp.beams.score import decibels
 from dsp.results import Detections, Tracks, Update
 from dsp.spectra.displays import beampatterns
@@ -37,6 +38,7 @@ class Records:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, radar = scenario, scenario.radar
         self._timed, self._unscored = scenario.prf_known, bool(description.without_sinr(scenario))
+        self._mount = scenario.mount or Mount()  # the plan is level, and faces as the radar does
         self._near = radar.first_gate_m if radar and radar.gate_m else 0.0
         self._step = radar.gate_m if radar and radar.gate_m else 1.0
         self._per_hz = radar.m_s_per_hz if radar and radar.carrier_ghz else None
@@ -142,8 +144,10 @@ class Records:
         points = found.points[np.argsort(-found.points["snr_db"])[:most]]
         with np.errstate(all="ignore"):
             slant = self._near + points["gate"] * self._step
-            ground = slant * np.cos(np.deg2rad(np.nan_to_num(points["elevation_deg"])))
-            bearing = np.deg2rad(points["angle_deg"])
+            bearing, above = np.deg2rad(
+                self._mount.upright(points["angle_deg"], points["elevation_deg"])
+            )
+            ground = slant * np.cos(np.nan_to_num(above))
             columns = [ground * np.sin(bearing), ground * np.cos(bearing), slant]
             columns += [points["doppler_hz"] * (self._per_hz or 1)]
             columns += [points[name] for name in ("snr_db", "angle_deg", "elevation_deg")]
@@ -158,19 +162,20 @@ class Records:
 
     def tracks(self, tracks: Tracks, most: int) -> Record:
         """Rows of number, x, y and their rates."""
-        rows = tracks.rows[["track", "x_m", "y_m", "vx_m_s", "vy_m_s"]][:most].tolist()
-        return {"time_s": self.time(tracks), "rows": [[round(n, 3) for n in row] for row in rows]}
+        rows = tracks.rows[["track", "x_m", "y_m", "vx_m_s", "vy_m_s"]][:most].copy()
+        for x, y in ("x_m", "y_m"), ("vx_m_s", "vy_m_s"):
+            rows[x], rows[y] = self._mount.yawed(rows[x], rows[y], back=True)
+        rounded = [[round(n, 3) for n in row] for row in rows.tolist()]
+        return {"time_s": self.time(tracks), "rows": rounded}
 
     def truth(self, truth: TruePositions) -> Record:
         """Each source's bearing, and its distance over the ground if it has one."""
-        sources = [
-            {
-                "angle_deg": round(source.angle_deg, 2),
-                "ground": source.range_m
-                and round(source.range_m * math.cos(math.radians(source.elevation_deg)), 3),
-            }
-            for source in truth.sources
-        ]
+        sources = []
+        for source in truth.sources:
+            direction = np.array([source.angle_deg, source.elevation_deg])
+            angle_deg, above_deg = map(float, self._mount.upright(*direction))
+            ground = source.range_m and round(source.range_m * math.cos(math.radians(above_deg)), 3)
+            sources.append({"angle_deg": round(angle_deg, 2), "ground": ground})
         return {"time_s": self.time(truth), "sources": sources}
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from beamformer import Pulses
+from beamformer.model.mount import Mount
 from beamformer.model.radar import noise_bandwidth
 from beamformer.model.truth import Truth
 from beamformer.types import Cube
@@ -73,10 +74,8 @@ def truth_rows(scenario: Scenario, truth: Truth | None, frame: int) -> TruthRows
     gain = window_loss * scenario.radar.frame_pulses * scenario.array.channels
     for number, target in enumerate(truth.emitters if truth else ()):
         if target.kind == "target" and target.power > 0:
-            range_m, _, angle_deg, elevation_deg = place = target.place
-            azimuth, elevation = math.radians(angle_deg), math.radians(elevation_deg)
-            ground_m, z_m = range_m * math.cos(elevation), range_m * math.sin(elevation)
-            x_m, y_m = ground_m * math.sin(azimuth), ground_m * math.cos(azimuth)
+            range_m, _, angle_deg, elevation_deg = place = np.array(target.place)
+            level = (scenario.mount or Mount()).place(range_m, angle_deg, elevation_deg)
             snr_db = 10 * math.log10(target.power * gain)
-            rows.append((frame, time_s, number, x_m, y_m, z_m, *place, snr_db))
+            rows.append((frame, time_s, number, *level, *place, snr_db))
     return np.array(rows, TRUTH_DTYPE)

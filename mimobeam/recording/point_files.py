@@ -18,6 +18,7 @@ from mimobeam.support.files import check_writable, replacing
 
 POINT_ENDINGS = (".csv", ".npz", ".pcd", ".mcap")
 TRACK_ENDINGS = (".csv", ".npz", ".mcap")
+TRUTH_ENDINGS = (".csv", ".npz")
 
 Write = Callable[[NDArray[Any]], object]
 WriteFrame = Callable[[Detections | Tracks], None]
@@ -30,7 +31,7 @@ def check_result_paths(points: Path | None, tracks: Path | None, force: bool) ->
     """Refuse, before any work is done, files that `result_writer` could not write."""
     for path, endings in (points, POINT_ENDINGS), (tracks, TRACK_ENDINGS):
         if path:
-            _check_path(path, endings, force)
+            check_table_path(path, endings, force)
     if points and tracks and points.resolve() == tracks.resolve() and not is_bag(points):
         raise InputError(f"the points and the tracks cannot both go to {points}")
 
@@ -65,7 +66,7 @@ def result_writer(points: Path | None, tracks: Path | None) -> Iterator[WriteFra
         yield write
 
 
-def _check_path(path: Path, endings: tuple[str, ...], force: bool) -> None:
+def check_table_path(path: Path, endings: tuple[str, ...], force: bool) -> None:
     if path.suffix.lower() not in endings:
         choices = f"{', '.join(endings[:-1])} or {endings[-1]}"
         raise InputError(f"cannot tell the format of {path}: its name should end in {choices}")

@@ -7,6 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from beamformer import InputError, Method, Radar, Solution, SolverError
+from beamformer.model.mount import Mount
 from beamformer.types import Reals, Weights
 from dsp import Beam, Processor, Tracks, Update
 from dsp.beams.beam import BeamState
@@ -101,15 +102,14 @@ def tracks_of_recorded_points(recording: Recording) -> Iterator[Tracks]:
             yield processor.tracking.step(found)
 
 
-def contradicted_column(points: Points, radar: Radar, tolerance: float) -> str | None:
+def contradicted_column(points: Points, scenario: Scenario, tolerance: float) -> str | None:
     """A column that does not follow from the others, as it must whatever found the points."""
-    azimuth, elevation = np.radians(points["angle_deg"]), np.radians(points["elevation_deg"])
-    ground_m = points["range_m"] * np.cos(np.nan_to_num(elevation))
-    speed_m_s = np.abs(points["doppler_hz"]) * radar.wavelength_m / 2
+    measured = points["range_m"], points["angle_deg"], points["elevation_deg"]
+    speed_m_s = np.abs(points["doppler_hz"]) * (scenario.radar or Radar()).wavelength_m / 2
     implied = {
-        "x_m": ground_m * np.sin(azimuth),
-        "y_m": ground_m * np.cos(azimuth),
-        "z_m": points["range_m"] * np.sin(elevation),
+        **dict(
+            zip(("x_m", "y_m", "z_m"), (scenario.mount or Mount()).place(*measured), strict=True)
+        ),
         "velocity_m_s": np.copysign(speed_m_s, points["velocity_m_s"]),
     }
     for name, values in implied.items():

@@ -236,7 +236,7 @@ def _contradiction(
         return f"frame {old.frame} was recorded at another time"
     if isinstance(old, Tracks) or scenario.radar is None:
         return None
-    name = recheck.contradicted_column(old.points, scenario.radar, POINT_TOLERANCE)
+    name = recheck.contradicted_column(old.points, scenario, POINT_TOLERANCE)
     return name and f"the recorded {name} of frame {old.frame} contradicts its other columns"
 
 

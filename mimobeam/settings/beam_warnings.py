@@ -9,7 +9,7 @@ def beam_warnings(scenario: Scenario) -> dict[str, str]:
     """A warning for each such key, by its dotted path."""
     warnings, prf_hz = {}, scenario.prf_hz
     turns = scenario.array.tx.size if scenario.radar and scenario.radar.multiplex == "tdm" else 1
-    raised = any(target.start_elevation_deg for target in scenario.all_targets)
+    raised = any(scenario.start_of(target)[2] for target in scenario.all_targets)
     for index, beam in enumerate(scenario.beams):
         if beam.elevation_deg and not (scenario.array.planar or raised):
             key = f"beams.{index}.elevation_deg"

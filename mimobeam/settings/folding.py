@@ -19,6 +19,8 @@ def folding_warnings(scenario: Scenario) -> Iterator[str]:
     radar, detect = scenario.radar, scenario.detect
     if not (radar and detect and scenario.all_targets) or radar.frame_pulses == 1:
         return
+    if scenario.sensor and any(scenario.sensor.velocity_m_s):  # its places are not from the radar
+        return
     turns = len(set(radar.delays(scenario.array.tx.size).tolist()))
     reach_hz = scenario.prf_hz / 2 * (1 if detect.method == "conventional" else turns)
     end_s = scenario.timing.end_s(scenario.pulses)
@@ -27,11 +29,14 @@ def folding_warnings(scenario: Scenario) -> Iterator[str]:
         return
     number = shifts_hz.index(fastest_hz) - bool(scenario.target)
     scale, unit = (radar.wavelength_m / 2, "m/s") if radar.carrier_ghz else (1, "Hz")
+    remedy = f"prf_hz = {math.floor(scenario.prf_hz * fastest_hz / reach_hz) + 1} or more"
+    if scenario.sensor:
+        period_us = 0.99 * scenario.sensor.period_us * reach_hz / fastest_hz
+        remedy = f"sensor.period_us = {period_us:.3g} or less"
     yield (
         f"{f'targets.{number}' if number >= 0 else 'target'} reaches {fastest_hz * scale:.4g} "
         f"{unit}, and this radar measures only ±{reach_hz * scale:.4g} {unit}, so its points' "
-        f"velocities will fold. It takes prf_hz = "
-        f"{math.floor(scenario.prf_hz * fastest_hz / reach_hz) + 1} or more to measure it"
+        f"velocities will fold. It takes {remedy} to measure it"
     )
 
 

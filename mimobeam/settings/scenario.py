@@ -85,9 +85,13 @@ class Scenario(Scene):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.capture and (self.sources or self.errors or self.waveform or self.clutter):
+        if self.capture and (self.simulated or self.errors or self.waveform):
             raise ValueError("a scenario with [capture] cannot have simulated sources or errors")
         self._check_doppler_sign()
+        if self.mount and not (self.sensor or self.capture):
+            raise ValueError(
+                "[mount] needs a [sensor] or a [capture]: other scenes are placed from the radar"
+            )
         self._check_sizes()
         self._check_search()
         for index, beam in enumerate(self.beams):
@@ -105,7 +109,7 @@ class Scenario(Scene):
 
     def _check_doppler_sign(self) -> None:
         sign = self.radar.positive_doppler if self.radar else None
-        if sign == "approaching" and (self.sources or self.clutter):
+        if sign == "approaching" and self.simulated:
             raise ValueError(
                 'radar.positive_doppler = "approaching" is for samples of your own; '
                 "a simulated echo has a positive Doppler when it recedes"
@@ -169,7 +173,7 @@ class Scenario(Scene):
             )
         if gate is None:
             return ()
-        elevation_deg = self.all_targets[0].start_elevation_deg if self.all_targets else 0.0
+        elevation_deg = self.start_of(self.all_targets[0])[2] if self.all_targets else 0.0
         return (Beam(gate=gate, elevation_deg=elevation_deg),)
 
     def _default_gate(self) -> int | None:
@@ -185,7 +189,7 @@ class Scenario(Scene):
         if capture and capture.range_m is not None:
             return gate_of(Beam(range_m=capture.range_m), radar, "capture.")
         if self.all_targets:
-            range_m = self.all_targets[0].start_range_m or 0
+            range_m = self.start_of(self.all_targets[0])[0] or 0
             return min(max(round(radar.gate_at(range_m)), 0), radar.gates - 1)
         return None if self.detect or capture else 0
 
@@ -266,6 +270,7 @@ class Scenario(Scene):
             track=self.stage(TRACKING, track),
             executor=executor,
             prf_known=self.prf_known,
+            mount=self.mount,
         )
 
     def table(self) -> dict[str, Any]:

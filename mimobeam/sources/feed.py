@@ -51,6 +51,10 @@ def open_feed(
         from mimobeam.sources.capture import CaptureSource
 
         return Feed(scenario, CaptureSource(scenario, samples), start, stop)
+    if scenario.sensor:
+        from mimobeam.sources.physical import PhysicalSource
+
+        return Feed(scenario, PhysicalSource(scenario), start, stop)
     from mimobeam.sources.scene import SceneSource
 
     return Feed(scenario, SceneSource(scenario), start, stop)

@@ -25,6 +25,8 @@ log = logging.getLogger("mimobeam")
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
+_OF_A_SENSOR = {"capture.config": "sensor.config", "capture.board": "sensor.board"}
+
 
 def load_scenario(
     scenario: ScenarioLike = "paper", overrides: Mapping[str, Any] | None = None
@@ -79,9 +81,18 @@ def resolve(
     implied: tuple[str, ...] = (),
 ) -> Scenario:
     """Apply the overrides, validate, and fill in what a capture or the target implies."""
+    if "sensor" in table:  # the commands' --config and --board
+        overrides = {_OF_A_SENSOR.get(key, key): value for key, value in overrides.items()}
     given, table = table, changed_table(table, overrides, implied)
     written = table
-    if "capture" in table or samples is not None:
+    if "sensor" in table:
+        if "capture" in table or samples is not None:
+            raise InputError("[sensor] simulates a radar, so it cannot go with a capture's samples")
+        from mimobeam.sources.sensor_table import with_sensor_resolved, without_replaced_keys
+
+        written = without_replaced_keys(table, overrides)
+        table = with_sensor_resolved(written, folder)
+    elif "capture" in table or samples is not None:
         from mimobeam.capture.scenario.scenario_table import with_capture_resolved
 
         table = with_capture_resolved(table, folder, samples)
@@ -90,7 +101,8 @@ def resolve(
         log.warning("%s", warning)
     if "look_deg" not in scenario.dsp.model_fields_set:
         points, targets = scenario.dsp.look_waypoints, scenario.all_targets
-        look_deg = points[0].angle_deg if points else targets[0].start_deg if targets else 0.0
+        look_deg = scenario.start_of(targets[0])[1] if targets else 0.0
+        look_deg = points[0].angle_deg if points else look_deg
         looking = scenario.dsp.model_copy(update={"look_deg": look_deg})
         scenario = scenario.model_copy(update={"dsp": looking})
     unused_arguments(scenario.beamformer.arguments, scenario.method_names)  # refuses a misspelt one

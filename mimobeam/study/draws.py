@@ -59,6 +59,9 @@ def trial_scenario(base: Scenario, draw: Draw | None, trial: int) -> Scenario:
             if draw.doppler_hz and own_hz is not None and source.swerling_case not in PER_PULSE:
                 other_hz = _away_from(own_hz, draw.separation_hz, draw.doppler_hz, apart)
                 changes |= {"doppler_hz": own_hz if first else other_hz, "velocity_m_s": None}
+                if base.sensor and base.radar:  # only motion shifts a physical echo
+                    velocity_m_s = changes["doppler_hz"] * base.radar.wavelength_m / 2
+                    changes |= {"doppler_hz": None, "velocity_m_s": velocity_m_s}
             if draw.range_m and source.range_m is not None:
                 changes["range_m"] = apart.uniform(*draw.range_m)
         return source.model_copy(update=changes)

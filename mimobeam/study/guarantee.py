@@ -1,6 +1,7 @@
 """Pr(|wᴴd̃| ≥ 1) for fixed weights, over new draws of the mismatch about the actual wave."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -69,7 +70,7 @@ class Guarantee:
             return gains
         variances = target.mismatch.power * np.array([np.vdot(x, x).real for x in (tx, rx)])
         # The two sides share the gain without mismatch as they share the nominal one.
-        direction = target.start_deg, target.start_elevation_deg
+        direction = scenario.start_of(target)[1:]
         sides = (tx, scenario.array.tx), (rx, scenario.array.rx)
         nominal = np.array([abs(np.vdot(x, side.steering(*direction))) for x, side in sides])
         means = np.maximum(np.sqrt(gains[0] / nominal.prod()) * nominal, math.ulp(1))
@@ -103,7 +104,14 @@ class Guarantee:
             mismatch=model,
         )
         copies = (copy,) * (_COPIES if model else 1)
-        alone = {"targets": scenario.targets + copies, "interferers": (), "jammers": ()}
+        alone: dict[str, Any] = {
+            "targets": scenario.targets + copies,
+            "interferers": (),
+            "jammers": (),
+        }
+        if scenario.sensor:  # plane waves stand in for its targets too
+            stand_ins = (copy,) * len(scenario.all_targets) + copies
+            alone |= dict.fromkeys(["sensor", "target"]) | {"targets": stand_ins}
         drawn = Simulator(scenario.model_copy(update=alone | {"clutter": None})).truth_at(0)
         direct = np.concatenate([emitter.signature() for emitter in drawn.emitters[-len(copies) :]])
         return _received(truth, direct + virtual(echo.tx[0, 1:], echo.rx[0, 1:]).sum(axis=0))

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from beamformer import MimoArray, Radar
-from beamformer.model.radar import Taper, noise_bandwidth
+from beamformer.model.radar import noise_bandwidth
 from beamformer.model.truth import EmitterTruth, Truth
 from beamformer.types import Matrix, Vector
+from dsp.detection.theory import DOPPLER_WINDOW, curve_length, detection_probability, scan_threshold
 from mimobeam.settings.scenario import Scenario
 from sim.emitter_settings import PER_PULSE
 
-_DOPPLER_WINDOW: Taper = "hann"  # the detector's
-_STEPS_A_WAVELENGTH = 32  # of aperture, along the steering curve: its length is then good to 1%
 _STEP_DEG = 1e-4  # of a numerical derivative
 
 
@@ -41,11 +40,12 @@ def expected(scenario: Scenario, truth: Truth) -> Expected:
         return Expected()
     gain = radar.frame_pulses * noise_bandwidth(radar.range_window)
     snr_db = 10 * math.log10(gain * array.channels * np.mean([echo.power for _, echo in targets]))
-    if truth.clutter is not None or truth.leakage is not None:
+    beyond_theory = truth.no_sinr or scenario.walls or any(e.extent is not None for _, e in targets)
+    if beyond_theory or truth.clutter is not None or truth.leakage is not None:
         return Expected(snr_db)
 
     whitening, ideal, theory, variances = _whitening(truth, array.rx.size), [], [], []
-    searched = None if array.planar else scan_threshold(detect.pfa, _curve_length(array, whitening))
+    searched = None if array.planar else scan_threshold(detect.pfa, curve_length(array, whitening))
     for case, echo in targets:
         white = _whitened(echo.signature(truth.channel_gain)[0], whitening)
         sinr = gain * echo.power * np.vdot(white, white).real
@@ -59,26 +59,6 @@ def expected(scenario: Scenario, truth: Truth) -> Expected:
     return Expected(snr_db, float(np.mean(ideal)), pd_theory, bound_deg)
 
 
-def detection_probability(snr: float, threshold: float, swerling: int = 0) -> float:
-    """Of one square-law cell, with the threshold over the noise (Marcum, 1960; Swerling, 1960)."""
-    if swerling == 1:
-        return math.exp(-threshold / (1 + snr))
-    if swerling == 3:
-        return (1 + 2 * snr * threshold / (2 + snr) ** 2) * math.exp(-2 * threshold / (2 + snr))
-    from scipy.special import chndtr
-
-    certain = math.sqrt(snr) > math.sqrt(threshold) + 6  # beyond which the series only takes long
-    return 1.0 if certain else float(1 - chndtr(2 * threshold, 2, 2 * snr))
-
-
-def scan_threshold(pfa: float, length: float) -> float:
-    """t with exp(−t)·(1 + L·√(t/π)) = pfa: Rice's upcrossings, on a steering curve of length L."""
-    threshold = -math.log(pfa)
-    for _ in range(8):
-        threshold = math.log((1 + length * math.sqrt(threshold / math.pi)) / pfa)
-    return threshold
-
-
 def _kept_in_a_cell(radar: Radar, prf_hz: float, echo: EmitterTruth) -> float | None:
     """The share of the SNR that the nearest cell has. It needs the echo's Doppler."""
     if echo.range_m is None or echo.velocity_m_s is None or math.isnan(radar.wavelength_m):
@@ -88,7 +68,7 @@ def _kept_in_a_cell(radar: Radar, prf_hz: float, echo: EmitterTruth) -> float | 
     return math.prod(
         float(Radar(range_window=window).gate_response(place - round(place))) ** 2
         / noise_bandwidth(window)
-        for window, place in ((radar.range_window, gate), (_DOPPLER_WINDOW, doppler_bin))
+        for window, place in ((radar.range_window, gate), (DOPPLER_WINDOW, doppler_bin))
     )
 
 
@@ -105,13 +85,6 @@ def _whitening(truth: Truth, receivers: int) -> Matrix:
 
 def _whitened(vectors: Vector | Matrix, whitening: Matrix) -> Matrix:
     return (vectors.reshape(-1, len(whitening)) @ whitening).reshape(vectors.shape)
-
-
-def _curve_length(array: MimoArray, whitening: Matrix) -> float:
-    steps = min(math.ceil(_STEPS_A_WAVELENGTH * (np.ptp(array.points[:, 0]) + 1)), 4096)
-    curve = _whitened(array.steering(np.rad2deg(np.arcsin(np.linspace(-1, 1, steps)))), whitening)
-    curve /= np.linalg.norm(curve, axis=1, keepdims=True)
-    return float(np.arccos(np.minimum(abs((curve[:-1].conj() * curve[1:]).sum(axis=1)), 1)).sum())
 
 
 def _azimuth_variance(array: MimoArray, echo: EmitterTruth, whitening: Matrix) -> float:

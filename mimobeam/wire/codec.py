@@ -14,7 +14,7 @@ log = logging.getLogger("mimobeam")
 
 MAX_MESSAGE_BYTES = 64 * 2**20
 _MAX_ITEMS = 2**20
-_DTYPES = {np.dtype(name): name for name in ("<c16", "<f8", "<i8")}
+_DTYPES = {np.dtype(name): name for name in ("<c16", "<c8", "<f8", "<f4", "<i8")}
 _of_thread = threading.local()
 
 

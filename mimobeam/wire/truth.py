@@ -5,10 +5,12 @@ from typing import Any, get_args
 import numpy as np
 
 from beamformer import MimoArray
-from beamformer.model.truth import EmitterTruth, Kind, Truth
+from beamformer.model.truth import Echoes, EmitterTruth, Kind, Truth
+from mimobeam.support.errors import printable
 from mimobeam.wire.codec import MalformedError, pack, unpack, unpack_array
 
 _MAX_EMITTERS = 1024
+_MAX_REASON = 200
 _REQUIRED = ("kind", "power", "angle_deg", "tx", "rx")
 _OPTIONAL = ("elevation_deg", "range_m", "velocity_m_s")  # left out where unknown
 
@@ -50,7 +52,21 @@ class TruthCodec:
                 raise MalformedError("the waveforms' correlation is singular")
         if clutter is not None:
             clutter = _moderate(clutter, "<c16", None, self._tx * self._rx)
-        return Truth(tuple(map(self._emitter, emitters)), gain, leakage, clutter)
+        echoes, no_sinr = fields.get("echoes"), fields.get("no_sinr")
+        if no_sinr is not None and not (isinstance(no_sinr, str) and len(no_sinr) <= _MAX_REASON):
+            raise MalformedError("the reason for no SINR is not a short text")
+        physical = None if echoes is None else self._echoes(echoes), no_sinr and printable(no_sinr)
+        return Truth(tuple(map(self._emitter, emitters)), gain, leakage, clutter, *physical)
+
+    def _echoes(self, fields: Any) -> Echoes:
+        if not isinstance(fields, dict):
+            raise MalformedError("the echoes are not a map")
+        owner = _moderate(fields.get("owner"), "<f8", None, least=0)
+        doppler = _moderate(fields.get("doppler"), "<f8", len(owner), least=0)
+        shape = len(owner), self._tx * self._rx
+        gate = _moderate(fields.get("gate"), "<f4", *shape, least=0)
+        peak = _moderate(fields.get("peak"), "<c8", *shape, least=0)
+        return Echoes(owner.clip(-1, 2**31).astype(int), doppler, gate, peak)
 
     def _emitter(self, fields: Any) -> EmitterTruth:
         if not isinstance(fields, dict) or fields.get("kind") not in get_args(Kind):
@@ -63,21 +79,29 @@ class TruthCodec:
         tx = _moderate(fields.get("tx"), "<c16", rows, None, self._tx)
         rx = _moderate(fields.get("rx"), "<c16", rows, tx.shape[1], self._rx)
         more = {key: _moderate(fields[key], "<f8", rows) for key in _OPTIONAL if key in fields}
+        if "extent" in fields:
+            more["extent"] = _moderate(fields["extent"], "<f8", None, 2, 4)
         return EmitterTruth(fields["kind"], power, angle_deg, tx, rx, **more)
 
 
 def _fields(truth: Truth) -> dict[str, Any]:
     emitters = [
-        {key: value for key in _REQUIRED + _OPTIONAL if (value := getattr(e, key)) is not None}
+        {
+            key: value
+            for key in (*_REQUIRED, *_OPTIONAL, "extent")
+            if (value := getattr(e, key)) is not None
+        }
         for e in truth.emitters
     ]
     fields = {"tracks": emitters, "channel_gain": truth.channel_gain, "leakage": truth.leakage}
-    return fields if truth.clutter is None else fields | {"clutter": truth.clutter}
+    echoes = truth.echoes and vars(truth.echoes) | {"owner": truth.echoes.owner.astype(float)}
+    more = {"clutter": truth.clutter, "echoes": echoes, "no_sinr": truth.no_sinr}
+    return fields | {key: value for key, value in more.items() if value is not None}
 
 
-def _moderate(packed: Any, dtype: str, *shape: int | None) -> np.ndarray:
+def _moderate(packed: Any, dtype: str, *shape: int | None, least: int = 1) -> np.ndarray:
     """An array whose values are small enough that scoring cannot overflow."""
-    array = unpack_array(packed, dtype, *shape)
-    if not np.abs(array.view(np.float64)).max() < 1e20:
+    array = unpack_array(packed, dtype, *shape, least=least)
+    if not np.abs(array.view(array.real.dtype)).max(initial=0) < 1e20:
         raise MalformedError("the truth is not finite")
     return array

@@ -21,7 +21,9 @@ from mimobeam.capture.raw.layout import RawLayout
 from mimobeam.capture.reader import CaptureReader, open_segments
 from mimobeam.capture.scenario.capture_table import resolve
 from mimobeam.capture.scenario.radar_table import radar_table, wants_radar, written_radar
+from mimobeam.capture.scenario.sidecar import described
 from mimobeam.settings.boards import board
+from mimobeam.settings.bundled import bundled
 from mimobeam.settings.capture import Capture
 from mimobeam.settings.text import Table
 from mimobeam.settings.validation import validated
@@ -45,9 +47,13 @@ def scenario_or_capture(path: Path, overrides: Mapping[str, Any]) -> Path | Tabl
     """For a file of samples, a scenario that holds only it. Any other path is left as it is."""
     kind = file_kind(path) if path.is_file() else None
     of_a_board = {"capture.config", "capture.board"} & set(overrides) and path.suffix != ".toml"
-    if kind == "toml" or not (kind or of_a_board):
+    if (
+        kind == "toml"
+        or not (kind or of_a_board)
+        or (not kind and str(path) in bundled("scenarios"))
+    ):
         return path
-    return capture_table(path, None, None)
+    return described(path, overrides) or capture_table(path, None, None)
 
 
 def with_capture_resolved(table: Table, folder: Path, samples: ArrayLike | None = None) -> Table:

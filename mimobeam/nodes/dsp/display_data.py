@@ -186,7 +186,7 @@ def _sources(truth: Truth | None) -> list[TrueSource]:
             range_m=None if emitter.range_m is None else emitter.range_m[0],
         )
         for emitter in (truth.emitters if truth else ())
-        if emitter.power
+        if emitter.power and (emitter.kind == "target" or emitter.extent is None)  # not a wall
     ]
 
 

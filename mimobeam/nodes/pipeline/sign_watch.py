@@ -18,7 +18,7 @@ class SignWatch:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, radar = scenario, scenario.radar
         self._vote = None
-        simulated = scenario.sources or scenario.clutter
+        simulated = scenario.simulated
         if radar and radar.carrier_ghz and radar.gate_m and scenario.prf_known and not simulated:
             self._vote = DopplerSignVote(radar, scenario.prf_hz)
 

@@ -97,6 +97,9 @@ class Tally:
                 elif update.following == "tracking":
                     text = "at pulse %d, beam %d follows track %d"
                     self._say("track", text, *where, level=logging.INFO)
+        if (reason := updates[0].no_sinr) and not self._said[reason]:
+            self._said[reason] = 1
+            log.warning("from pulse %d there is at times no SINR: %s", updates[0].pulse, reason)
         if self._changed("update", fault is not None) and fault:
             self._faults.setdefault("update", fault)
             text = "at pulse %d, keeping the last good weights: %s"

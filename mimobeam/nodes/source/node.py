@@ -35,7 +35,7 @@ class SourceNode:
 
     def serve(self, stop: threading.Event) -> None:
         """Until the DSP node has acknowledged the end, or `stop` is set."""
-        if self._scenario.sources or self._scenario.clutter:
+        if self._scenario.simulated:
             prepare_numba()
         sender = self._sender
         blocks = self._blocks = Prefetcher(self._feed)
