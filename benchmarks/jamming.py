@@ -15,7 +15,9 @@ JAMMERS_DEG = 0, -20, -35, -50, -65, -80  # the board is the same on its other s
 TARGETS_DEG = range(-60, 61, 5)
 APART_DEG = 20
 BOARDS, TARGETS = 16, 12  # each board has its own array errors, and one frame of targets
-SNR_DB = 19 - 10 * np.log10(64 * 12)  # over the frame and the array, before any window
+# Over the frame and the array, before any window. A scene's snr_db is after the Hann window in
+# range, whose noise bandwidth is 1.5 gates.
+SNR_DB = 19 - 10 * np.log10(64 * 12 * 1.5)
 
 
 def share_found(jammer_deg: float, target_deg: float, rng: np.random.Generator) -> float:
