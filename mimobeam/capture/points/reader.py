@@ -13,6 +13,7 @@ from mimobeam.capture.points.tables import PointTable, open_table
 from mimobeam.capture.points.ti_config import DemoConfig
 from mimobeam.capture.points.ti_packets import MAX_PACKET_BYTES
 from mimobeam.capture.points.ti_serial import SerialRecording
+from mimobeam.capture.raw.streams import read_head
 from mimobeam.settings.points import PointSettings
 from mimobeam.support.formatting import counted
 
@@ -109,8 +110,7 @@ def _open(
     named = [heading for heading in settings.columns.values() if isinstance(heading, str)]
     if table := open_table(path, "points", [*(POINT_DTYPE.names or ()), *named]):
         return PointTable(table, settings.columns, settings.scale, timed)
-    with path.open("rb") as file:
-        head = file.read(MAX_PACKET_BYTES + len(SERIAL_MAGIC))
+    head = read_head(path, MAX_PACKET_BYTES + len(SERIAL_MAGIC))
     if head.startswith(b"\x89MCAP"):
         raise InputError(
             "it is an MCAP file; track a recorded run with `mimobeam detect FILE --tracks ...`"

@@ -23,6 +23,7 @@ from mimobeam.capture.points.frames import (
 )
 from mimobeam.capture.points.numpy_tables import NumpyTable
 from mimobeam.capture.points.text_tables import TextTable
+from mimobeam.capture.raw.streams import read_head
 
 Table = TextTable | NumpyTable
 Rows = str | os.PathLike[str] | NDArray[Any] | Mapping[str, Any]
@@ -33,8 +34,7 @@ _LARGEST = 2**53  # of a frame's number or time: beyond it, floats skip whole nu
 
 def open_table(path: Path, name: str, headings: Collection[str]) -> Table | None:
     """The table of `name`, "points" or "tracks". None if the file is neither text nor NumPy's."""
-    with path.open("rb") as file:
-        head = file.read(HEAD_BYTES)
+    head = read_head(path, HEAD_BYTES)
     if head.startswith(_NUMPY_MAGIC):
         table = NumpyTable(path, name)
         if not table.headings:
