@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import Field, StrictInt, StringConstraints, field_validator
 
 from beamformer import InputError
+from beamformer.model.mount import Mount
 from beamformer.settings import Settings, one_message
 from dsp import TrackSettings
 from dsp.points import POINT_DTYPE
@@ -28,6 +29,7 @@ class PointSettings(Settings):
     scale: dict[str, float] = Field(
         {}, description="For each of our columns: the factor that gives our unit and sign."
     )
+    mount: Mount | None = Field(None, description="The radar's height, and where it looks.")
     track: TrackSettings = Field(default_factory=TrackSettings, description="The tracker.")
 
     @field_validator("columns", "scale")

@@ -65,6 +65,23 @@ def test_the_points_that_were_written_give_the_trackers_own_rows(serial):
     assert found["frame"][0] > table("t.csv")["frame"][0]
 
 
+def test_a_mount_makes_points_and_tracks_level(serial):
+    """The radar is 3 m up, looks 30° down, and is turned to face +x. The walker is 1 m high."""
+    down, level, sent = 0.5, 0.75**0.5, []
+    for n in range(40):
+        ahead, left = 3 + 0.05 * n, 1
+        own = -left, level * ahead + down * 2, down * ahead - level * 2
+        sent.append(demos.sdk3(n, [(*own, ahead / np.linalg.norm(own), 20)]))
+    serial.write_bytes(b"".join(sent))
+    mount = "--set", "mount={height_m=3, tilt_deg=30, yaw_deg=90}"
+    track(serial, "-o", "t.csv", "--points", "p.csv", "--period", 0.05, *mount)
+    track("p.csv", "-o", "again.csv", *mount)
+    assert table("p.csv")[["x_m", "y_m", "z_m"]][-1].tolist() == pytest.approx((4.95, 1, 1))
+    for name in "t.csv", "again.csv":
+        last = table(name)[["x_m", "y_m", "vx_m_s", "vy_m_s"]][-1].tolist()
+        assert last == pytest.approx((4.95, 1, 1, 0), abs=0.05)
+
+
 def test_a_long_gap_ends_the_track_and_points_at_y_0_start_none(serial, caplog):
     rows = [f"{n},{walk(n)[0]},{walk(n)[1]}" for n in range(40)]
     rows += [f"{10**12 + n},2,0" for n in range(40)]
@@ -114,6 +131,7 @@ def test_plot_tracks_draws_files_and_arrays(serial):
         ("-o t.csv --config a.dat", "not a text file"),
         ("-o t.csv --period 1 --set dsp.window=9", "unknown key dsp"),
         ("-o t.csv --period 1 --set track.coast=9", "track.coast_s|did you mean coast_s"),
+        ("-o t.csv --period 1 --set mount.tilt_deg=99", "mount.tilt_deg = 99"),
         ("-o t.csv --period 1 --set columns.x_m=X", "is for tables"),
     ],
 )

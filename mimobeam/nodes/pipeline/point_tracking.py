@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dsp import Detections, Tracks
-from dsp.points import POINT_DTYPE, Points
+from dsp.points import POINT_DTYPE, Points, mounted
 from dsp.tracking.stage import TrackingStage
 from mimobeam.capture.points.reader import PointFile
 from mimobeam.capture.points.ti_config import DemoConfig
@@ -29,14 +29,15 @@ class PointTracking:
 
     Args:
         file: The points.
-        settings: They choose the tracker.
+        settings: They choose the tracker, and say how the radar is mounted.
         config: It tells the tracker the resolution, and the velocity at which Doppler folds.
     """
 
     def __init__(self, file: PointFile, settings: PointSettings, config: DemoConfig | None) -> None:
         radar, prf_hz = config.radar() if config and config.is_plain else (None, math.nan)
         self._file = file
-        self._stage = TrackingStage(TRACKING.build(settings.track, None, radar, prf_hz))
+        tracker = TRACKING.build(settings.track, None, radar, prf_hz)
+        self._stage = TrackingStage(tracker, settings.mount)
         self._points = self._unplaced = self._tracks = self._steps = self._faults = 0
         self._first_fault, self._span_s = "", 0.0
         self._numbers: set[int] = set()  # of the last frame's tracks
@@ -62,7 +63,10 @@ class PointTracking:
         return f"Read: {read} over {duration(self._span_s)}{skipped}\nTracked: {tracks}"
 
     def _step(self, number: int, time_s: float, points: Points) -> tuple[Detections, Tracks]:
-        placed = points[points["y_m"] != 0]
+        is_placed = points["y_m"] != 0
+        if self._stage.mount:
+            points = mounted(points, self._stage.mount)
+        placed = points[is_placed]
         tracks = self._stage.step(Detections(number, 0, time_s, placed, np.empty(0)))
         before, self._numbers = self._numbers, set(tracks.rows["track"].tolist())
         self._tracks += len(self._numbers - before)
