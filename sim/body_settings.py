@@ -11,6 +11,7 @@ from beamformer.types import Reals
 MAX_SCATTERERS = 100_000  # of one body
 SCATTERER_COLUMNS = ("x_m", "y_m", "z_m", "rcs_dbsm")
 SCATTERER_LIMITS = (1e6, 1e6, 1e6, 200.0)  # of each column, either way
+CAR_LENGTH_M, CAR_WIDTH_M = 4.5, 1.8
 
 Scatterers = Annotated[Reals, "scatterers 4"]
 

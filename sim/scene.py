@@ -9,10 +9,9 @@ from pydantic import Field, model_validator
 
 from beamformer.model.block import MAX_PULSE_SAMPLES
 from beamformer.model.geometry import MimoArray
-from beamformer.model.mount import Mount, cartesian
+from beamformer.model.mount import Mount
 from beamformer.model.radar import COSINE_TERMS, SPEED_OF_LIGHT_M_S, Radar
 from beamformer.settings import Settings, added
-from sim.body_settings import BODIES
 from sim.emitter_settings import (
     MAX_CUBE_DB,
     PER_FRAME,
@@ -24,6 +23,7 @@ from sim.emitter_settings import (
     Source,
     Target,
 )
+from sim.first_sight import first_sight
 from sim.sensor_checks import check_sensor, check_without_sensor, check_world
 from sim.sensor_settings import MAX_OTHER_RADARS, MAX_WALLS, OtherRadar, Sensor, Wall
 
@@ -229,18 +229,10 @@ class Scene(Settings):
         return bool(self.sources or self.clutter or self.sensor)
 
     def start_of(self, source: Source) -> tuple[float | None, float, float]:
-        """Its range, azimuth and elevation from the radar at time 0. A body's are of its middle."""
-        range_m, direction = source.start_range_m, (source.start_deg, source.start_elevation_deg)
-        middle_m = BODIES.get(getattr(source, "body", ""), BODIES["point"]).middle_m
-        if not (self.sensor and (source.path or middle_m)):
-            return range_m, *direction
-        mount = self.mount or Mount()
-        if source.path:
-            place = np.array(source.path[0].place)
-        else:  # along the ground
-            place = cartesian(range_m or 0, np.array(direction[0] + mount.yaw_deg), np.array(0))
-        seen_m, angle_deg, elevation_deg = mount.measured(place[0], place[1], place[2] + middle_m)
-        return float(seen_m), float(np.clip(angle_deg, -90, 90)), float(elevation_deg)
+        """Its range, azimuth and elevation from the radar at time 0, for a beam to point at."""
+        if self.sensor:
+            return first_sight(source, self.mount or Mount())
+        return source.start_range_m, source.start_deg, source.start_elevation_deg
 
     @property
     def clutter_patches(self) -> int:

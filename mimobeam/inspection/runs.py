@@ -29,13 +29,14 @@ def examine_scenario(scenario: Scenario, bare: bool = False) -> Findings:
     findings.board = getattr(capture or scenario.sensor, "board", None)
     if capture is None:
         findings.lines.append(f"simulated: {_length(scenario.pulses, scenario)}")
-        findings.lines += [f"    {_source(scenario, source)}" for source in scenario.sources]
+        listed = [source for _, source in scenario.named_sources()]
+        listed = listed[len(scenario.all_targets) :] if scenario.sensor else listed  # in the budget
+        findings.lines += [f"    {_source(scenario, source)}" for source in listed]
         if scenario.clutter:
             findings.lines.append(f"    clutter at {scenario.clutter.cnr_db:g} dB")
         first = excerpt.of_blocks(scenario, open_feed(scenario), _SURVEYED_PULSES, one_frame=True)
         if scenario.sensor:
             findings.scene = scenario
-            findings.lines += [f"    {_source(scenario, other)}" for other in scenario.other_radars]
             findings.lines += [f"    {counted(len(scenario.walls), 'wall')}"] * bool(scenario.walls)
         findings.lines += budget_lines(scenario) if scenario.sensor else _scales(first)
         findings.survey(first, listed=scenario.gates > 1)

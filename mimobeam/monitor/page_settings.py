@@ -1,5 +1,6 @@
 """What the page is told of a run's settings: its controls, and what commands have changed."""
 
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -44,7 +45,10 @@ def listed(scenario: Scenario) -> dict[str, str]:
     """Every setting as text, by its dotted key as `--set` takes it."""
     table = scenario.table()
     table["dsp"]["training"] = scenario.dsp.training  # a table leaves out its default
-    return {key: _text(value) for key, value in _leaves(table)}
+    texts = {key: _text(value) for key, value in _leaves(table)}
+    for key in [key for key in texts if key.endswith(".scatterers")]:  # up to megabytes each
+        texts[key] = f"the file's rows, with the checksum {zlib.crc32(texts[key].encode()):08x}"
+    return texts
 
 
 def difference(before: Scenario, after: Scenario) -> str:

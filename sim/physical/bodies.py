@@ -3,9 +3,9 @@
 import numpy as np
 
 from beamformer.types import Complex, Reals
+from sim.body_settings import CAR_LENGTH_M, CAR_WIDTH_M
 from sim.physical.course import Course, Steps, turned
 
-_CAR_LENGTH_M, _CAR_WIDTH_M = 4.5, 1.8
 _CAR_HEIGHTS_M = (0.4, 0.9)  # of bumpers and sills, and of the waist
 _CAR_CORNER = 3.0  # its cross-section, over that of a piece of a side
 
@@ -49,8 +49,8 @@ class Car(Body):
         corner = np.abs(x * y) == 1
         # Evenly spaced scatterers would flash together, as a grating does.
         slide = rng.uniform(-0.15, 0.15, len(x)) * ~corner
-        right_m = x * _CAR_WIDTH_M / 2 + slide * (np.abs(y) == 1)
-        ahead_m = y * _CAR_LENGTH_M / 2 + slide * (np.abs(x) == 1)
+        right_m = x * CAR_WIDTH_M / 2 + slide * (np.abs(y) == 1)
+        ahead_m = y * CAR_LENGTH_M / 2 + slide * (np.abs(x) == 1)
         offsets_m = np.array([right_m, ahead_m, rng.uniform(*_CAR_HEIGHTS_M, len(x))])
         super().__init__(offsets_m, np.where(corner, _CAR_CORNER, 1), random_phases(len(x), rng))
         self._total_m2, self._heading = rcs_m2, Steps(course, course.headings)

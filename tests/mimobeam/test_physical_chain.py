@@ -34,7 +34,7 @@ def gates(scenario, overrides):
         {},
         JAMMED | {"interferers": [NEAR | {"angle_deg": -5, "range_m": 10.4, "rcs_dbsm": 10}]},
         JAMMED | {"targets": [WALKER], "walls": [WALL], "mount.height_m": 1},
-        {"targets": [{"body": "car", "range_m": 12, "angle_deg": 9}], "beams": [{"range_m": 9.8}]},
+        {"targets": [{"body": "car", "range_m": 12, "angle_deg": 9}]},
         {
             "sensor.bits": 12,
             "sensor.full_scale_db": 45,
@@ -81,6 +81,22 @@ def test_a_beams_sinr_is_what_samples_with_and_without_its_target_give(changes):
     )
     assert update.sinr_db == pytest.approx(db(wanted / unwanted), abs=0.5)
     assert update.sinr_db <= update.optimum_sinr_db
+
+
+@pytest.mark.parametrize(
+    "target",
+    [
+        {"body": "car", "range_m": 12, "angle_deg": -20, "heading_deg": -75},
+        {"body": "car", "range_m": 12, "angle_deg": 30, "velocity_m_s": -3},
+        {"body": "car", "path": path((0, 5, 9), (1, 5, 9), (2, -1, 10))},
+        {"body": "pedestrian", "range_m": 3, "angle_deg": 10},
+    ],
+)
+def test_the_default_beam_meets_a_body_where_its_echo_is(target):
+    changes = {"targets": [target], "mount": {"height_m": 3, "tilt_deg": 10, "yaw_deg": 15}}
+    scenario = mimobeam.load_scenario(BUDGET, changes | {"radar.frame_pulses": 4, "pulses": 4})
+    power = (np.abs(gates(scenario, {"noise": False})) ** 2).sum(axis=(0, 2))
+    assert power[scenario.active_beams[0].gate] > power.max() / 30
 
 
 def test_the_optimum_of_a_lone_target_is_its_link_budget():

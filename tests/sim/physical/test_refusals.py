@@ -115,21 +115,18 @@ def test_a_body_file_is_read_as_people_save_it(tmp_path, text, encoding):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("x,y,z,rcs\n1,2,3,4", "needs a header with the columns x_m, y_m, z_m, rcs_dbsm"),
-        ("x_m,y_m,z_m,rcs_dbsm,x_m\n", "two columns are called x_m"),
+        ("x,y,z,rcs\n1,2,3,4", "needs one column each of x_m, y_m, z_m, rcs_dbsm"),
+        ("x_m,y_m,z_m,rcs_dbsm,x_m\n", "has 2 of x_m"),
         ("x_m,y_m,z_m,rcs_dbsm\n", "no scatterers"),
-        (
-            "x_m,y_m,z_m,rcs_dbsm\n1,5,2,0,-3",
-            "line 2: 5 values, but the header has 4; write decimals",
-        ),
-        ("x_m,y_m,z_m,rcs_dbsm\n1,2,3,4\n\n1,2,3", "line 4: 3 values"),
-        ("x_m,y_m,z_m,rcs_dbsm\n1,nan,3,4", "line 2: y_m = 'nan'"),
-        ("x_m,y_m,z_m,rcs_dbsm\n#N/A,2,3,4", "line 2: x_m = '#N/A'"),
+        ("x_m,y_m,z_m,rcs_dbsm\n1,5,2,0,-3", "line 2 has 5 values, not 4"),
+        ("x_m,y_m,z_m,rcs_dbsm\n1,2,3,4\n\n1,2,3", "last line has too few"),
+        ("x_m,y_m,z_m,rcs_dbsm\n1,2,3,4\n1,,3,4", "scatterer 2 has y_m = nan"),
+        ("x_m,y_m,z_m,rcs_dbsm\n1 m,2,3,4", "line 2, column x_m: '1 m' is not a number"),
         ("x_m,y_m,z_m,rcs_dbsm\n" + "0,0,0,0\n" * 100_001, "over the limit of 100,000"),
     ],
     ids=range(8),
 )
-def test_a_bad_body_file_is_refused_with_its_line(tmp_path, text, message):
+def test_a_bad_body_file_is_refused_with_the_place(tmp_path, text, message):
     (tmp_path / "body.csv").write_text(text)
     with pytest.raises(InputError) as refusal:
         read_scatterers(tmp_path / "body.csv")
