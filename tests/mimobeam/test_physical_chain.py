@@ -1,6 +1,7 @@
 """A physical scene through the chain: beams, points, tracks, scores, recordings and studies."""
 
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,9 +11,10 @@ from mimobeam.cli.app import invoke
 from mimobeam.inspection.link_budget import budget
 from mimobeam.recording.writer import Recorder
 from mimobeam.sources.feed import open_feed
+from tests.mimobeam.test_simulate import CONFIG
 from tests.mimobeam.test_truth import SUMMARY
 from tests.sim.physical.scenes import BUDGET, body_file, db, path, point
-from tests.support import scenario_file
+from tests.support import free_address, scenario_file, succeed
 
 SMALL = {"sensor.samples": 64, "sensor.sample_rate_msps": 2.5, "sensor.slope_mhz_us": 15}
 WALL = {"from_m": [4, 2], "to_m": [4, 20], "reflection_db": -6, "rcs_dbsm_m": -5}
@@ -266,3 +268,31 @@ def test_the_shared_scenarios_run(shared, name):
         }
     result = mimobeam.run_scenario(table, {"pulses": 256})
     assert mimobeam.score(result.points, result.truth, result.scenario)["found_share"] == 1
+
+
+def test_a_steered_run_whose_node_is_killed_verifies_on_replay(start, tmp_path):
+    """The nodes and the replay have neither the body's file nor the configuration."""
+    (config := tmp_path / "own.cfg").write_text(CONFIG.format(rx=15))
+    body = body_file(tmp_path / "post.csv", [[0, 0, 0, 0], [0.3, 0.5, 1, -8]])
+    table = {"pulses": 10**9, "sensor": {"config": str(config), "board": "iwr6843isk"}}
+    table |= {
+        "targets": [NEAR | {"body": body, "velocity_m_s": 0.01}],
+        "walls": [WALL],
+        "track": {},
+    }
+    source = start("sim", scenario_file(tmp_path, table), "--bind", "127.0.0.1:*")
+    address, record = free_address(), tmp_path / "run.mcap"
+    command = "dsp", "--connect", source.address(), "--publish", address, "--control", "--json"
+    config.unlink(), Path(body).unlink()
+    node = start(*command, "--record", record)
+    node.prints(9)
+    turned = mimobeam.steer(address, {"beams.0.angle_deg": 15}, timeout=60)
+    node.kill()
+    node = start(*command, "--record", record)
+    node.prints(9)
+    source.process.terminate()
+    node.finish()
+    result = mimobeam.Recording(record).load()
+    assert {u.look_deg for u in result.updates if u.pulse >= turned} == {15}
+    assert np.isfinite(result.sinr_db).all() and len(result.tracks)
+    assert "bit for bit" in succeed("replay", record, "--verify").stderr
