@@ -29,6 +29,7 @@ POINT_DTYPE = np.dtype(
         ("x_m", "<f8"),
         ("y_m", "<f8"),
         ("z_m", "<f8"),
+        ("ground_velocity_m_s", "<f8"),
     ]
 )
 TRACK_DTYPE = np.dtype(
@@ -74,7 +75,7 @@ def make_points(
     """Points from what a detector measures, each (points,). Their frame and time are 0.
 
     x = r·cos(el)·sin(az), y = r·cos(el)·cos(az) and z = r·sin(el). Without an elevation, x and y
-    take it as 0.
+    take it as 0. The radar is taken to stand still.
     """
     points = np.zeros(len(gate), POINT_DTYPE)
     range_m = np.maximum(radar.range_at(gate), 0)
@@ -85,6 +86,7 @@ def make_points(
     points["angle_deg"], points["elevation_deg"] = angle_deg, elevation_deg
     points["x_m"], points["y_m"] = ground_m * np.sin(azimuth), ground_m * np.cos(azimuth)
     points["z_m"] = range_m * np.sin(elevation)
+    points["ground_velocity_m_s"] = points["velocity_m_s"]
     return points
 
 

@@ -41,6 +41,7 @@ class PointModel:
             points[name] = np.nan
         points["range_m"], points["angle_deg"] = range_m, angle_deg
         points["velocity_m_s"] = velocity + 0 * self.velocity_error_m_s
+        points["ground_velocity_m_s"] = points["velocity_m_s"]
         points["x_m"] = range_m * np.sin(np.radians(angle_deg))
         points["y_m"] = range_m * np.cos(np.radians(angle_deg))
         return points

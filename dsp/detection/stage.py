@@ -53,6 +53,7 @@ class FrameSearch:
         points, jammers_deg, note = found if isinstance(found, FrameResult) else (found, (), None)
         if getattr(points, "dtype", None) == POINT_DTYPE:
             points = points.copy()
+            points["ground_velocity_m_s"] = points["velocity_m_s"]
         else:
             points = make_points(self.radar, **columns_of(points, _NEEDED, _OPTIONAL, "detector"))
             points = points[np.argsort(-points["snr_db"], kind="stable")]

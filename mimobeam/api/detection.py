@@ -38,7 +38,7 @@ def detect(
     Returns:
         A structured array, in the order of the frames, with the columns `frame`, `time_s`, `gate`,
         `doppler_hz`, `range_m`, `velocity_m_s`, `angle_deg`, `elevation_deg`, `snr_db`, `x_m`,
-        `y_m` and `z_m`. What cannot be known is NaN.
+        `y_m`, `z_m` and `ground_velocity_m_s`. What cannot be known is NaN.
 
     Raises:
         InputError: For settings or samples that cannot be used.

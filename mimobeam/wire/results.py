@@ -84,6 +84,7 @@ def decode_detections(fields: dict[str, Any]) -> Detections:
     head = DetectionScalars.decode(fields)
     jammers_deg = unpack_array(fields.get("jammers_deg"), "<f8", None, least=0)
     where = head.frame_number, head.pulse, head.frame_time_s
+    fields = {"ground_velocity_m_s": fields.get("velocity_m_s")} | fields  # release 0.2 has none
     return Detections(
         *where, _rows(fields, POINT_DTYPE), jammers_deg, head.fault, head.note, head.run
     )

@@ -151,10 +151,11 @@ def test_each_format_holds_the_same_points(points, tmp_path, capsys):
     lines = (tmp_path / "p.pcd").read_text().splitlines()
     header = {key: values for key, *values in map(str.split, lines[:10])}
     assert header["POINTS"] == header["WIDTH"] == [str(len(points))]
-    assert len(header["FIELDS"]) == len(header["SIZE"]) == len(header["TYPE"]) == 12
+    assert len(header["FIELDS"]) == len(header["SIZE"]) == len(header["TYPE"]) == 13
     cloud = dict(zip(header["FIELDS"], np.loadtxt(lines[10:]).T, strict=True))
     assert np.array_equal([cloud["x"], cloud["y"]], [points["x_m"], points["y_m"]])
     assert np.array_equal(cloud["snr_db"], points["snr_db"])
+    assert np.array_equal(cloud["ground_velocity_m_s"], points["velocity_m_s"])
     assert not cloud["z"].any()
 
     job = open_search(SCENE)

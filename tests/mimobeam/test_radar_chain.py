@@ -128,6 +128,7 @@ def test_format_version_2_opens_whole_and_can_be_processed_again():
     assert result.beam_weights.sum() == pytest.approx(85.037735 + 10.099321j)
     assert [(c.pulse, c.changes) for c in result.commands] == [(33, {"detect.pfa": 1e-4})]
     assert (len(result.updates), len(result.points), len(result.tracks)) == (12, 14, 5)
+    assert np.array_equal(result.points["ground_velocity_m_s"], result.points["velocity_m_s"])
     again = run_scenario(recording)
     np.testing.assert_allclose(again.beam_weights[1], result.beam_weights[1], rtol=1e-4)
     assert again.commands == result.commands
