@@ -69,7 +69,7 @@ class Echoes:
     """
 
     owner: Reals  # (echoes,): its index among the emitters, or any other whole number
-    doppler: Reals  # (echoes,), in cycles a pulse
+    doppler: Reals  # (echoes, Mt·Mr), in cycles a pulse
     gate: Reals  # (echoes, Mt·Mr): where it peaks
     peak: Matrix  # (echoes, Mt·Mr): its value there, at mean power
 

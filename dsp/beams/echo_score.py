@@ -5,17 +5,18 @@ import math
 import numpy as np
 
 from beamformer.model.radar import Radar
-from beamformer.model.truth import Echoes, Truth
-from beamformer.types import Matrix, Vector
+from beamformer.model.truth import Truth
+from beamformer.types import Vector
 from dsp.beams.score import decibels, jamming
 
-_NEGLIGIBLE = 1e-6  # of the noise in a beam
+_NEGLIGIBLE = 1e-4  # of the noise in a beam
+_OWN_REACH_GATES = 3  # the target's echoes count within this, however weak
 
 
 class EchoScorer:
     """SINR = wᴴR_s·w / (wᴴR_in·w) in one gate. For point targets, it is what `Scorer` gives.
 
-    The echoes of one owner add in amplitude, each turning at its own Doppler frequency, and their
+    The echoes of one owner add in amplitude, each turning and migrating at its own rate, and their
     sum's covariance is averaged over `pulses` about the truth's time. R_s is that of the owner
     `own`. R_in has every other owner's, the jamming and the noise. The optimum is the largest
     eigenvalue of R_in⁻¹R_s.
@@ -24,13 +25,22 @@ class EchoScorer:
     def __init__(self, truth: Truth, radar: Radar, gate: int, own: int, pulses: int) -> None:
         echoes = truth.echoes
         assert echoes is not None
-        values = echoes.peak * radar.gate_response(gate - echoes.gate)
-        heard = (np.vecdot(values, values).real > _NEGLIGIBLE) | (echoes.owner == own)
-        rows = {
-            owner: _rows(echoes, values, heard & (echoes.owner == owner), pulses)
-            for owner in set(echoes.owner[heard].tolist())
-        }
-        nothing = np.zeros((1, values.shape[1]), complex)
+        times = np.arange(pulses) - (pulses - 1) / 2
+        # A wavelength of path turns an echo once, and moves it by half a wavelength in range.
+        travel = echoes.doppler * (radar.wavelength_m / 2 / (radar.gate_m or math.nan))
+        nearest = np.maximum(np.abs(gate - echoes.gate) - np.abs(travel) * times[-1], 1)
+        bounds = np.abs(echoes.peak * radar.gate_response(np.floor(nearest) - 0.5))  # a lobe's top
+        heard = (bounds**2).sum(axis=1) > _NEGLIGIBLE
+        heard |= (echoes.owner == own) & (nearest.min(axis=1) < _OWN_REACH_GATES)
+        rows = {}
+        for owner in set(echoes.owner[heard].tolist()):
+            which = heard & (echoes.owner == owner)
+            doppler = echoes.doppler[which]
+            when = times[:, None, None] if doppler.any() else np.zeros((1, 1, 1))
+            sizes = radar.gate_response(gate - echoes.gate[which] - when * travel[which])
+            values = echoes.peak[which] * sizes * np.exp(2j * np.pi * when * doppler)
+            rows[owner] = values.sum(axis=1) / math.sqrt(len(when))
+        nothing = np.zeros((1, echoes.peak.shape[1]), complex)
         self._wanted = rows.pop(own, nothing)
         jammers = [each for each in truth.emitters if each.kind == "jammer" and each.power]
         self._unwanted = np.vstack([nothing, *rows.values(), *map(jamming, jammers)])
@@ -48,12 +58,3 @@ class EchoScorer:
             for part in (self._wanted @ weights.conj(), self._unwanted @ weights.conj(), weights)
         )
         return decibels(wanted / (unwanted + noise)) if noise else None
-
-
-def _rows(echoes: Echoes, values: Matrix, which: np.ndarray, pulses: int) -> Matrix:
-    """Rows x whose Σ x·xᴴ is the mean covariance of these echoes' sum."""
-    doppler, values = echoes.doppler[which], values[which]
-    if not np.ptp(doppler):
-        return values.sum(axis=0, keepdims=True)
-    turns = np.outer(np.arange(pulses) - (pulses - 1) / 2, doppler)
-    return np.exp(2j * np.pi * turns) @ values / math.sqrt(pulses)

@@ -124,8 +124,8 @@ def _needed_db(scenario: Scenario, echoes: Echoes, swerling: int) -> float:
     if not len(parts):
         return math.nan
     gates = echoes.gate[parts].mean(axis=1) + rng.random((_DRAWS, 1))
-    lines = (echoes.doppler[parts] - echoes.doppler[parts[0]] + 0.5) % 1 - 0.5
-    lines = (lines + echoes.doppler[parts[0]]) * radar.frame_pulses
+    doppler = echoes.doppler[parts].mean(axis=1)
+    lines = ((doppler - doppler[0] + 0.5) % 1 - 0.5 + doppler[0]) * radar.frame_pulses
     sizes = np.sqrt(powers[parts] / powers.sum()) * np.exp(2j * np.pi * rng.random(gates.shape))
     maps = (_responses(radar, gates) * sizes[..., None]).mT @ _responses(
         Radar(range_window=DOPPLER_WINDOW), lines

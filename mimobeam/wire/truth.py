@@ -62,9 +62,10 @@ class TruthCodec:
         if not isinstance(fields, dict):
             raise MalformedError("the echoes are not a map")
         owner = _moderate(fields.get("owner"), "<f8", None, least=0)
-        doppler = _moderate(fields.get("doppler"), "<f8", len(owner), least=0)
         shape = len(owner), self._tx * self._rx
-        gate = _moderate(fields.get("gate"), "<f4", *shape, least=0)
+        doppler, gate = (
+            _moderate(fields.get(k), "<f4", *shape, least=0) for k in ("doppler", "gate")
+        )
         peak = _moderate(fields.get("peak"), "<c8", *shape, least=0)
         return Echoes(owner.clip(-1, 2**31).astype(int), doppler, gate, peak)
 

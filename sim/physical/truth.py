@@ -111,9 +111,7 @@ class Describer:
         parts = [(each.owner, each.doppler, each.gate, each.peak) for each in found]
         gate = np.full((1, channels), LEAKAGE_M / self._sensor.gate_m)
         leakage = np.zeros(channels) if receiver.leakage is None else receiver.leakage.ravel()
-        parts.append(
-            (np.array([emitters]), np.zeros(1), gate, math.sqrt(self._gain) * leakage[None])
-        )
+        parts.append((np.array([emitters]), 0 * gate, gate, math.sqrt(self._gain) * leakage[None]))
         owner, doppler, gate, peak = map(np.concatenate, zip(*parts, strict=True))
         images = (
             owner + emitters + 1,
@@ -126,7 +124,9 @@ class Describer:
         ]
         kept = (both[0] < emitters) | (np.vecdot(both[3], both[3]).real > _UNSEEN)
         owner, doppler, gate, peak = (column[kept] for column in both)
-        return Echoes(owner, doppler, gate.astype(np.float32), peak.astype(np.complex64))
+        return Echoes(
+            owner, doppler.astype(np.float32), gate.astype(np.float32), peak.astype(np.complex64)
+        )
 
     def _doppler(self, rate_m_s: Reals) -> Reals:
         """In cycles a pulse, from the rate of the whole path."""
@@ -149,36 +149,28 @@ class Describer:
         kept = (amplitudes != 0) & (mean_m < (sweep.gates + _BOX_GATES) * self._sensor.gate_m)
         if kept.sum() * self._channels > MAX_ECHO_VALUES:
             return None
-        distances, rate = [], np.zeros(kept.sum())
-        for (place, velocity), elements in zip(ways, (antennas.tx_m, antennas.rx_m), strict=True):
-            place, velocity = place[:, kept], velocity[:, kept]
-            x, y, z = place[:, :, None]
-            distances.append(np.sqrt((x - elements[:, 0]) ** 2 + y**2 + (z - elements[:, 1]) ** 2))
-            rate += (place * velocity).sum(axis=0) / np.maximum(
-                np.linalg.norm(place, axis=0), 1e-300
+        (out_m, out_m_s), (back_m, back_m_s) = (
+            _ranged(place[:, kept], velocity[:, kept], elements)
+            for (place, velocity), elements in zip(
+                ways, (antennas.tx_m, antennas.rx_m), strict=True
             )
-        out_m, back_m = distances[0][:, :, None], distances[1][:, None]
+        )
+        out_m, back_m = out_m[:, :, None], back_m[:, None]
+        rate = out_m_s[:, :, None] + back_m_s[:, None]
         delay_s = (out_m + back_m) / SPEED_OF_LIGHT_M_S
-        beat_hz = sweep.slope_hz_s * delay_s + (rate / self._radar.wavelength_m)[:, None, None]
+        in_turn_s = delay_s + rate / SPEED_OF_LIGHT_M_S * self._delays[:, None] / self._prf_hz
+        beat_hz = sweep.slope_hz_s * in_turn_s + rate / self._radar.wavelength_m
         gate = beat_hz / sweep.rate_hz * sweep.samples
         fields = np.exp(2j * np.pi * delay_s * (sweep.carrier_hz - sweep.slope_hz_s * delay_s / 2))
         fields *= np.minimum(gate + 1.5, sweep.gates - 0.5 - gate).clip(0, 1)
         fields /= np.maximum(out_m * back_m, self._radar.wavelength_m**2)
         if mismatch:
             fields *= np.outer(*mismatch)
-        doppler = self._doppler(rate)
-        turns = np.exp(2j * np.pi * np.outer(doppler, self._delays))
-        peaks = (
-            antennas.respond(fields)
-            * (math.sqrt(self._gain) * amplitudes[kept, None] * turns)[..., None]
-        )
-        shape = -1, self._channels
-        return Echoes(
-            np.array(numbers)[sight.owners[kept]],
-            doppler,
-            gate.reshape(shape),
-            peaks.reshape(shape),
-        )
+        sent_hz = sweep.carrier_hz - sweep.slope_hz_s * delay_s
+        peaks = antennas.respond(fields) * np.exp(2j * np.pi * sent_hz * (in_turn_s - delay_s))
+        peaks *= math.sqrt(self._gain) * amplitudes[kept, None, None]
+        columns = (each.reshape(-1, self._channels) for each in (self._doppler(rate), gate, peaks))
+        return Echoes(np.array(numbers)[sight.owners[kept]], *columns)
 
 
 def gate_gain(scene: Scene) -> float:
@@ -193,6 +185,13 @@ def code_gain(scene: Scene) -> float:
     assert scene.sensor is not None
     codes = scene.sensor.codes(scene.array.tx.size)
     return float(1 / np.diag(np.linalg.inv(codes.T @ codes)).mean())
+
+
+def _ranged(place: Reals, velocity: Reals, elements_m: Reals) -> tuple[Reals, Reals]:
+    """The distance from each element, and its rate: (echoes, elements)."""
+    offsets = place[:, :, None] - np.insert(elements_m, 1, 0, axis=1).T[:, None]
+    distance_m = np.sqrt((offsets**2).sum(axis=0))
+    return distance_m, (offsets * velocity[:, :, None]).sum(axis=0) / np.maximum(distance_m, 1e-300)
 
 
 def _spherical(cubic: Reals, time_s: float) -> Reals:
