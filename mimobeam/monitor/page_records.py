@@ -84,6 +84,7 @@ class Records:
             "track": update.track if update.following == "tracking" else None,
             "following": update.following,
             "text": description.pointing(update, self._scenario),
+            "no_sinr": update.no_sinr,
         }
 
     def patterns(self, updates: dict[str, Update], names: list[str]) -> Record:

@@ -122,7 +122,8 @@ class RunView {
     const { model, pointing } = this, found = model.at("detections", shared.time);
     this.part("setup").textContent = settings.setup;
     const unscored = !run.without_sinr && model.at("points", shared.time)?.[2] === null;
-    this.part("pointing").textContent = (pointing?.text ?? "") + (unscored ? ", with no target" : "");
+    const why = pointing?.no_sinr ? `; no SINR, since ${pointing.no_sinr}` : ", with no target";
+    this.part("pointing").textContent = (pointing?.text ?? "") + (unscored ? why : "");
     this.part("cut").textContent = run.planar && this.patterns ? `at ${fixed(this.patterns.elevation_deg)}° elevation` : "";
     this.part("plan-note").textContent = found?.remark ?? (this.onPick && run.beams ? `click ${run.radar?.tracks ? "a track" : "a place"} to put the beam on it` : "");
     this.part("remarks").textContent = [...latest.remarks ?? [], ...commandLines(model).slice(shared.onSeek ? 0 : -5)].join("\n");
