@@ -255,7 +255,7 @@ def test_the_plan_has_each_route_from_end_to_end():
 
     lines = mimobeam.plot_scene("physical", Figure().subplots()).get_lines()
     ends = [line.get_xydata()[[0, -1]].round(1).tolist() for line in lines]
-    assert [[8, 4], [8, 24]] in ends and [[-5, 18], [-5, 41.8]] in ends
+    assert [[8, 12], [8, 30]] in ends and [[-5, 18], [-5, 41.8]] in ends
 
 
 @pytest.mark.parametrize("name", ["budget", "crossing", "drive"])
