@@ -134,7 +134,9 @@ def spread(
         weights: (senders, receivers).
         table: (STEPS, 3, TAPS), flat.
         turning: (cells,): what each is multiplied by at the end.
-        constants: As they are named below. Frequencies are divided by the speed of light.
+        constants: The frequency at the piece's middle and the slope, both over c; c; the time
+            between samples; half the piece's length; the IF filter's edges in cycles a sample, and
+            their steepness; and the least distance that counts for the amplitude.
     """
     frequency, slope, light, sample_s, half_s = constants[:5]
     low, high, edge, least_m = constants[5:9]
@@ -165,6 +167,7 @@ def spread(
                     weight = weights[sender, receiver]
                     tone = tones[receiver * _TONE :]
                     for i in range(count):
+                        # The phase in cycles: at the middle, for each sample, and its bend.
                         path = out[_RANGE + i] + home[_RANGE + i]
                         rate = out[_RATE + i] + home[_RATE + i]
                         sent = frequency - slope * path / light  # as it was when the echo left
@@ -173,12 +176,13 @@ def spread(
                         bend = slope * rate + sent * (out[_CURVE + i] + home[_CURVE + i]) / 2
                         bend = single(bend * half_s * half_s)
                         cosine, sine = _phasor(single(turns - np.rint(turns)) + bend / single(2))
+                        # The amplitude: its fall as the path grows, and the IF filter's edges.
                         fade = out[_RATE + i] * out[_INVERSE + i]
                         fade = single((fade + home[_RATE + i] * home[_INVERSE + i]) * half_s)
-                        gain = min(
-                            max(single(min(beat - low, high - beat) * edge), single(0)), single(1)
-                        )
+                        inside = single(min(beat - low, high - beat) * edge)
+                        gain = min(max(inside, single(0)), single(1))
                         gain *= single(out[_INVERSE + i] * home[_INVERSE + i])
+                        # The nearest row of taps, and the phase that is left over at u = 1.
                         at = (beat - np.floor(beat)) * (cells * STEPS)
                         nearest = np.rint(at)
                         off, curl = single(at - nearest) * step_rad, bend * single(2 * math.pi)
@@ -186,6 +190,7 @@ def spread(
                         re = gain * (size[i] * weight.real - size[_CHUNK + i] * weight.imag)
                         im = gain * (size[i] * weight.imag + size[_CHUNK + i] * weight.real)
                         re, im = re * cosine - im * sine, re * sine + im * cosine
+                        # exp(j·off·u + j·curl·(u² − ½))·(1 − fade·u), as c₀, c₁ and c₂.
                         flat = single(1) - curl * curl / single(16) - off * off / single(4)
                         odd, even = fade + off * curl / single(4), -off * off / single(2)
                         tone[i], tone[_CHUNK + i] = re * flat, im * flat
@@ -193,6 +198,7 @@ def spread(
                         tone[3 * _CHUNK + i] = im * off + re * odd
                         tone[4 * _CHUNK + i] = re * even - im * curl
                         tone[5 * _CHUNK + i] = im * even + re * curl
+                        # The place is stored as its bits, to keep to the one array.
                         tone[6 * _CHUNK + i] = single(np.int32(nearest).view(np.float32))
                 # Receivers take turns, since a tap that was just written is slow to read again.
                 for i in range(count):

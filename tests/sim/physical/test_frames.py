@@ -5,7 +5,10 @@ import pytest
 
 import mimobeam
 from beamformer import InputError
+from mimobeam.wire.codec import MalformedError, pack, unpack
+from mimobeam.wire.truth import TruthCodec
 from sim import Simulator
+from sim.physical.simulator import PhysicalSimulator
 from tests.sim.physical.scenes import BUDGET, CLEAN, body_file, frames, path, point, samples
 
 BUSY = {
@@ -105,3 +108,17 @@ def test_each_simulator_refuses_the_others_scenes():
         Simulator(mimobeam.load_scenario(BUDGET))
     with pytest.raises(InputError, match=r"\[sensor\]"):
         mimobeam.simulate("radar")
+
+
+def test_a_physical_truth_crosses_the_link_and_a_malformed_one_does_not():
+    scenario = mimobeam.load_scenario(BUDGET, BUSY)
+    truth, codec = next(PhysicalSimulator(scenario).frames()).truth, TruthCodec(scenario.array)
+    fields = unpack(codec.encode(truth))
+    got = TruthCodec(scenario.array).decode(pack(fields), 8)
+    for name, column in vars(truth.echoes).items():
+        np.testing.assert_array_equal(getattr(got.echoes, name), column)
+    np.testing.assert_array_equal(got.emitters[2].extent, truth.emitters[2].extent)
+    short = fields["echoes"] | {"owner": np.zeros(1)}
+    for bad in {"echoes": 3}, {"echoes": short}, {"no_sinr": 3}, {"no_sinr": "long" * 99}:
+        with pytest.raises(MalformedError):
+            codec.decode(pack(fields | bad), 8)
