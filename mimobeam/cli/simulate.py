@@ -37,6 +37,7 @@ def simulate(
     from dsp.points import TRUTH_DTYPE
     from mimobeam.recording.point_files import TRUTH_ENDINGS, check_table_path, table_writer
     from mimobeam.settings.bundled import locate
+    from mimobeam.settings.unused import warn_of_unused
     from mimobeam.sources import simulated_files as files
     from mimobeam.sources.adc_frames import adc_frames, frame_count
     from mimobeam.sources.loading import load_scenario
@@ -47,11 +48,11 @@ def simulate(
 
     given = {"sensor.config": config and str(config.absolute()), "sensor.board": board}
     overrides = {key: value for key, value in given.items() if value is not None}
-    loaded = load_scenario(scenario, overrides | o.overrides(assignments, pulses))
-    count, inputs = (
-        frame_count(loaded),
-        [locate("scenarios", scenario), *files.files_read(loaded)],
-    )
+    overrides |= o.overrides(assignments, pulses)
+    loaded = load_scenario(scenario, overrides)
+    count = frame_count(loaded)
+    warn_of_unused(overrides, "simulate")
+    inputs = [locate("scenarios", scenario), *files.files_read(loaded)]
     files.check_sample_path(out, inputs, force)
     if truth:
         check_table_path(truth, TRUTH_ENDINGS, force)

@@ -8,7 +8,7 @@ from mimobeam.settings.overrides import steps
 
 log = logging.getLogger("mimobeam")
 
-Command = Literal["detect", "inspect", "calibrate"]
+Command = Literal["detect", "inspect", "calibrate", "simulate"]
 
 _BEAMS = ("dsp", "beamformer", "compare", "beams")
 _GATE = ("capture.range_m", "capture.range_bin")
@@ -32,8 +32,14 @@ _UNUSED: dict[Command, dict[str, tuple[str, ...]]] = {
             *("beamformer", "compare", "detect", "track", "link"),
         ),
     },
+    "simulate": {"simulate stops at the ADC": (*_BEAMS, "detect", "track", "link")},
 }
-_RESULTS = {"detect": "points or tracks", "inspect": "the returns", "calibrate": "the factors"}
+_RESULTS = {
+    "simulate": "the samples",
+    "detect": "points or tracks",
+    "inspect": "the returns",
+    "calibrate": "the factors",
+}
 
 
 def warn_of_unused(overrides: Mapping[str, Any], command: Command) -> None:

@@ -19,7 +19,7 @@ from mimobeam.settings.text import Table, local_path
 from mimobeam.settings.validation import suggestion, validated
 from mimobeam.sources.body_file import read_scatterers
 from sim.body_settings import BODIES, pack_scatterers
-from sim.sensor_checks import check_turns
+from sim.sensor_checks import MAX_ECHOES, check_turns
 from sim.sensor_settings import Sensor
 
 log = logging.getLogger("mimobeam")
@@ -195,15 +195,19 @@ def _turns(sensor: Sensor, radar: Radar, array: MimoArray) -> Table:
 
 
 def _with_bodies(table: Table, folder: Path) -> Table:
+    counts: list[int] = []
+
     def filled(source: Any, name: str) -> Any:
         body = source.get("body") if isinstance(source, dict) else None
         if not isinstance(body, str) or body.strip().lower() in BODIES:
             return source
         if (path := local_path(body, folder).absolute()).is_file():
-            return source | {
-                "body": str(path),
-                "scatterers": pack_scatterers(read_scatterers(path)),
-            }
+            counts.append(len(rows := read_scatterers(path)))
+            if sum(counts) > MAX_ECHOES:  # before any more files are read
+                raise InputError(
+                    f"with {name}.body, the scene is over the limit of {MAX_ECHOES:,} scatterers"
+                )
+            return source | {"body": str(path), "scatterers": pack_scatterers(rows)}
         if "scatterers" in source:  # a stored scenario, away from its file
             return source
         raise InputError(

@@ -137,6 +137,11 @@ def test_a_raw_file_keeps_the_noise_and_says_when_it_clips(tmp_path, caplog):
     assert "clipped" in caplog.text
 
 
+def test_an_override_that_cannot_change_the_samples_is_named(tmp_path, caplog):
+    simulate(tmp_path, "adc.npy", {"detect.pfa": 1e-4})
+    assert "detect.pfa has no effect on the samples" in caplog.text
+
+
 def test_no_file_is_lost(tmp_path):
     (config := tmp_path / "own.cfg").write_text(CONFIG.format(rx=15))
     for options, message in [

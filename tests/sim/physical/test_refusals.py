@@ -96,6 +96,10 @@ def test_mirror_paths_count_towards_the_limit(tmp_path):
     mimobeam.load_scenario(BUDGET, changes | {"walls": [WALL] * 31})
     with pytest.raises(InputError, match="203,700 echoes"):
         mimobeam.load_scenario(BUDGET, changes | {"walls": [WALL] * 32})
+    with pytest.raises(InputError, match=r"with targets\.95\.body, the scene is over the limit"):
+        mimobeam.load_scenario(
+            BUDGET, {"targets": [WALKER | {"body": changes["targets.0.body"]}] * 256}
+        )
 
 
 @pytest.mark.parametrize(
