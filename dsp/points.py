@@ -111,6 +111,8 @@ def columns_of(
             f"the {maker} should give the columns {', '.join(needed)}, and may add "
             f"{', '.join(optional)}; it gave {', '.join(map(str, names or [type(given).__name__]))}"
         )
+    if wrong := [name for name in names or () if np.iscomplexobj(given[name])]:
+        raise InputError(f"the {maker}'s {wrong[0]} should be real, not complex")
     columns = {name: np.asarray(given[name], float) for name in names or ()}
     if len(shapes := {column.shape for column in columns.values()}) > 1 or len(min(shapes)) != 1:
         raise InputError(f"the {maker}'s columns should be lists of one length, not {shapes}")

@@ -181,15 +181,14 @@ class Processor:
             seq=self.beamforming.seq,
             good_weights=[beam.good_weights for beam in self.beams],
             pointings=[beam.pointing for beam in self.beams],
-            tracker=self.tracking.tracker.state() if self.tracking else b"",
+            tracker=self.tracking.state() if self.tracking else b"",
             tracked_s=self.tracking.time_s if self.tracking else 0.0,
         )
 
     def restore(self, memory: Memory) -> None:
         """Go on from the `memory` of a processor with the same settings."""
         if self.tracking:
-            self.tracking.tracker.restore(memory.tracker)
-            self.tracking.time_s = memory.tracked_s
+            self.tracking.restore(memory.tracker, memory.tracked_s)
         self.beamforming.restore(memory.seq, memory.good_weights, memory.pointings)
 
     @property

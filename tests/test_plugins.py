@@ -1,17 +1,26 @@
 """Users' own beamformers, detectors and trackers: installed, or passed as objects."""
 
 import csv
+import math
 import os
 import runpy
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from pydantic import BaseModel, Field
 
 import mimobeam
+from dsp.points import TRACK_DTYPE
+from mimobeam.inspection.excerpt import Excerpt
+from mimobeam.inspection.returns import strongest_returns
+from mimobeam.nodes.workers.processes import Processes
 from mimobeam.settings import plugins
+from mimobeam.settings.adjusting import DSP_KEYS, adjusted
+from mimobeam.settings.stages import DETECTION
 from tests.support import RADAR, free_address, json_lines, refused, scenario_file, succeed
 
 PLUGIN = Path(__file__).parent.parent / "examples/plugin"
@@ -150,6 +159,116 @@ def test_a_stage_that_raises_flags_its_frame_and_the_run_goes_on(caplog):
     assert {9, 11} <= set(result.tracks["frame"]) and 10 not in result.tracks["frame"]
     assert "of 20 frames could not be" in caplog.text
     assert np.array_equal(result.cube, mimobeam.run_scenario(QUIET).cube)
+
+
+POINT = {"gate": [3], "doppler_hz": [0], "angle_deg": [0]}
+TRACK = {"track": [1], "x_m": [1], "y_m": [5], "vx_m_s": [0], "vy_m_s": [0]}
+SHORT = QUIET | {"pulses": 2 * RADAR["radar"]["frame_pulses"]}
+
+
+class Fixed:
+    """Gives its `result`, or what that returns, as a detector or as a tracker."""
+
+    def __init__(self, result):
+        self.result = result
+
+    def detect(self, *_):
+        return self.result() if callable(self.result) else self.result
+
+    update = state = restore = detect
+
+
+@pytest.mark.parametrize(
+    ("stage", "result", "fault"),
+    [
+        ("detector", POINT | {"gate": [math.nan]}, "gate = nan"),
+        ("detector", POINT | {"gate": [1e9]}, "gate = 1e+09"),
+        ("detector", POINT | {"angle_deg": [270]}, "angle_deg = 270"),
+        ("detector", POINT | {"snr_db": [math.inf]}, "snr_db = inf"),
+        ("detector", POINT | {"doppler_hz": np.array([1j])}, "not complex"),
+        ("detector", dict.fromkeys(POINT, np.zeros(100_001)), "at most 100,000 points"),
+        ("detector", sys.exit, "SystemExit"),
+        ("tracker", TRACK | {"track": [1e30]}, "over 9e+15"),
+        ("tracker", np.full(1, math.nan, [(name, float) for name in TRACK]), "not finite"),
+        ("tracker", np.zeros(2, TRACK_DTYPE), "and differ"),
+        ("tracker", sys.exit, "SystemExit"),
+    ],
+)
+def test_a_result_that_no_radar_could_give_is_a_fault(stage, result, fault, caplog):
+    run = mimobeam.run_scenario(SHORT, **{"detector": Fixed(POINT), stage: Fixed(result)})
+    assert "every frame was faulty" in caplog.text and fault in caplog.text
+    assert not len(run.tracks)
+
+
+def test_a_tracker_that_cannot_save_or_restore_its_state_is_named():
+    scenario = mimobeam.load_scenario(SHORT)
+    memory = scenario.processor(track=Fixed(b"")).memory()
+    for state, error in (
+        (lambda: 1 / 0, r"state\(\) failed: ZeroDivisionError"),
+        ("text", "should give bytes, not str"),
+        (bytes(2**24), "over 16 MiB"),
+    ):
+        with pytest.raises(ValueError, match=f"the tracker's .*{error}"):
+            scenario.processor(track=Fixed(state)).memory()
+    with pytest.raises(ValueError, match=r"the tracker's restore\(\) failed"):
+        scenario.processor(track=Fixed(sys.exit)).restore(memory)
+
+
+class Own:
+    class Settings(BaseModel):
+        pfa: float = 1e-3
+        forgetting: float = Field(1, alias="lambda")
+        N_cells: tuple[int, ...] = (2, 4)
+        farthest_m: float = math.inf
+
+    def __init__(self, settings, prf_hz):
+        self.settings, self.prf_hz = settings, prf_hz
+
+    def detect(self, cube):
+        assert self.settings.forgetting > 0 and self.prf_hz == RADAR["prf_hz"]
+        return POINT | {"doppler_hz": [self.prf_hz / 4]}
+
+
+@pytest.fixture
+def own(monkeypatch):
+    monkeypatch.setitem(plugins.installed("detector"), "own", SimpleNamespace(load=lambda: Own))
+    return SHORT | {"detect": {"method": "own"}}
+
+
+def test_a_plugin_gets_its_own_defaults_and_the_values_that_were_set(own):
+    assert mimobeam.load_scenario(own).stage(DETECTION).settings == Own.Settings()
+    scenario = mimobeam.load_scenario(own, {"detect.lambda": 0.5, "detect.N_cells": [1]})
+    scenario = adjusted(scenario, {"detect.method": "OWN"}, DSP_KEYS)  # as a replay does
+    assert scenario.stage(DETECTION).settings == Own.Settings(**{"lambda": 0.5, "N_cells": [1]})
+    with pytest.raises(ValueError, match=r"detect\.farthest_m = inf: a recording holds only"):
+        mimobeam.load_scenario(own, {"detect.farthest_m": math.inf})
+
+
+def test_a_class_needs_no_constructor_and_may_replace_a_plugin_with_keys(own):
+    class Bare:
+        def detect(self, cube):
+            return POINT
+
+    assert mimobeam.detect(own, detector=Bare)["gate"].tolist() == [3, 3]
+
+
+def test_inspect_gives_a_plugin_the_true_prf_and_says_when_it_fails(own, caplog):
+    cube = mimobeam.run_scenario(own).cube[:32]
+    for value, fails in (1, False), (0, True):
+        s = mimobeam.load_scenario(own, {"detect.lambda": value})
+        returns, _ = strongest_returns(Excerpt(cube, s.array, s.radar, s.prf_hz, s.detect))
+        assert ("the detector failed" in caplog.text) == fails
+        assert fails or (returns[0].gate, returns[0].line) == (3, 8)
+
+
+def test_what_does_not_pickle_is_done_here_with_a_warning(caplog):
+    class Rooted(Fixed):
+        def __getstate__(self):
+            raise RuntimeError("holds a device")
+
+    with Processes(1, here=False) as executor:
+        assert executor.submit(Rooted(POINT).detect).result() == POINT
+    assert "does not pickle (RuntimeError('holds a device'))" in caplog.text
 
 
 def test_the_python_in_the_manual_runs_as_pasted():

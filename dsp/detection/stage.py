@@ -12,12 +12,14 @@ from beamformer import InputError, Pulses, Radar
 from beamformer.model.mount import Mount
 from beamformer.model.radar import Timing
 from beamformer.model.truth import Truth
+from dsp.detection.detector import Detector
 from dsp.detection.protocol import FrameDetector, FrameResult
 from dsp.frames import Frame, FrameAssembler
-from dsp.points import POINT_DTYPE, columns_of, make_points, mounted
+from dsp.points import POINT_DTYPE, Points, columns_of, make_points, mounted
 from dsp.results import Detections
 
 _NEEDED, _OPTIONAL = ("gate", "doppler_hz", "angle_deg"), ("elevation_deg", "snr_db")
+_MOST_POINTS = 100_000  # in a frame, so that they fit in a message
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,7 @@ class FrameSearch:
                 found = self._completed(self.detector.detect(cube))
             except (InputError, np.linalg.LinAlgError) as error:
                 fault = str(error)
-            except Exception as error:  # a user's detector may raise anything
+            except (Exception, SystemExit) as error:  # a user's detector may raise anything
                 fault = f"the detector failed: {error!r}"
             else:
                 found.points["frame"] = frame.number
@@ -57,8 +59,30 @@ class FrameSearch:
         else:
             points = make_points(self.radar, **columns_of(points, _NEEDED, _OPTIONAL, "detector"))
             points = points[np.argsort(-points["snr_db"], kind="stable")]
+        if type(self.detector) is not Detector:
+            _check_points(points, self.radar)
         points = mounted(points, self.mount) if self.mount else points
-        return FrameResult(points, np.asarray(jammers_deg, dtype=float), note)
+        return FrameResult(points, np.ravel(jammers_deg).astype(float), str(note) if note else None)
+
+
+def _check_points(points: Points, radar: Radar) -> None:
+    """Refuse what no radar could have measured. Only the gate must be known: NaN is unknown."""
+    if points.ndim != 1 or len(points) > _MOST_POINTS:
+        raise InputError(
+            f"the detector should give a list of at most {_MOST_POINTS:,} points, "
+            f"not of shape {points.shape}"
+        )
+    gate = points["gate"]
+    for name, wrong, wanted in (
+        ("gate", ~((gate >= -1) & (gate <= radar.gates)), f"among the {radar.gates} gates"),
+        ("doppler_hz", np.isinf(points["doppler_hz"]), "finite"),
+        ("angle_deg", abs(points["angle_deg"]) > 90, "within ±90"),
+        ("elevation_deg", abs(points["elevation_deg"]) > 90, "within ±90"),
+        ("snr_db", np.isinf(points["snr_db"]), "finite"),
+    ):
+        if wrong.any():
+            value = points[name][wrong][0]
+            raise InputError(f"the detector gave {name} = {value:g}, which should be {wanted}")
 
 
 class DetectionStage:

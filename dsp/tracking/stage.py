@@ -10,10 +10,12 @@ from beamformer.model.mount import Mount
 from dsp.points import TRACK_DTYPE, Points, TrackRows, columns_of
 from dsp.results import Detections, Tracks
 from dsp.tracking.protocol import PointTracker, TrackEstimate
-from dsp.tracking.tracker import COAST_FRAMES, COAST_S
+from dsp.tracking.tracker import COAST_FRAMES, COAST_S, Tracker
 
 _NEEDED = ("track", "x_m", "y_m", "vx_m_s", "vy_m_s")
 _ESTIMATE_COLUMNS = 7  # those, with the SNR and the elevation
+_MOST_TRACKS, _MOST_STATE_BYTES = 100_000, 2**24  # so that they fit in a message
+_LARGEST = 2.0**53  # whole numbers are exact up to here
 
 
 class TrackingStage:
@@ -39,8 +41,9 @@ class TrackingStage:
             points = _upright(points, self.mount)
         points.flags.writeable = False
         try:
-            rows = _as_rows(self.tracker.update(points, found.time_s))
-        except Exception as error:  # a user's tracker may raise anything
+            rows = self.tracker.update(points, found.time_s)
+            rows = rows if type(self.tracker) in (Tracker, _WithEstimates) else _as_rows(rows)
+        except (Exception, SystemExit) as error:  # a user's tracker may raise anything
             why = str(error) if isinstance(error, InputError) else f"the tracker failed: {error!r}"
             return Tracks(*where, np.empty(0, TRACK_DTYPE), fault=why)
         rows["frame"], rows["time_s"], self.time_s = found.frame, found.time_s, found.time_s
@@ -59,6 +62,32 @@ class TrackingStage:
             coast_s = max(COAST_S, COAST_FRAMES * period_s)
         return self.tracker.confirmed if time_s - self.time_s <= coast_s + 2 * period_s else []
 
+    def state(self) -> bytes:
+        """The tracker's. A failure ends the run, which could not be resumed or verified."""
+        state = _as_bytes(self._called("state"))
+        if len(state) > _MOST_STATE_BYTES:
+            raise InputError(f"the tracker's state() is over {_MOST_STATE_BYTES >> 20} MiB")
+        return state
+
+    def restore(self, state: bytes, time_s: float) -> None:
+        """Go on from a `state` that held at this time."""
+        self._called("restore", state)
+        self.time_s = time_s
+
+    def _called(self, method: str, *arguments: Any) -> Any:
+        try:
+            return getattr(self.tracker, method)(*arguments)
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:  # a user's tracker may raise anything
+            raise InputError(f"the tracker's {method}() failed: {error!r}") from error
+
+
+def _as_bytes(state: Any) -> bytes:
+    if not isinstance(state, bytes | bytearray | memoryview):
+        raise InputError(f"the tracker's state() should give bytes, not {type(state).__name__}")
+    return bytes(state)
+
 
 def _upright(points: Points, mount: Mount) -> Points:
     points = points.copy()
@@ -69,13 +98,13 @@ def _upright(points: Points, mount: Mount) -> Points:
 
 
 def _as_rows(given: Any) -> TrackRows:
-    if getattr(given, "dtype", None) == TRACK_DTYPE:
-        return given.copy()
     others = [name for name in TRACK_DTYPE.names or () if name not in _NEEDED]
     columns = columns_of(given, _NEEDED, others, "tracker")
     numbers = columns["track"]
-    if not np.isfinite([columns[name] for name in _NEEDED]).all():
-        raise InputError("the tracker gave a track that is not finite")
+    if len(numbers) > _MOST_TRACKS:
+        raise InputError(f"the tracker gave {len(numbers):,} tracks; the most is {_MOST_TRACKS:,}")
+    if not (np.abs([columns[name] for name in _NEEDED]) < _LARGEST).all():
+        raise InputError(f"the tracker gave a value that is not finite, or over {_LARGEST:.0e}")
     if len(set(numbers)) < len(numbers) or (numbers % 1).any() or (numbers < 0).any():
         raise InputError("the tracker's numbers should be whole, from 0 up, and differ")
     rows = np.zeros(len(numbers), TRACK_DTYPE)
@@ -93,10 +122,10 @@ class _WithEstimates:
     def update(self, points: Points, time_s: float) -> TrackRows:
         rows = _as_rows(self._tracker.update(points, time_s))
         extras = np.full((2, len(rows)), math.nan)
-        if len(points):
-            apart_m = np.hypot(*(rows[name][:, None] - points[name] for name in ("x_m", "y_m")))
-            nearest = points[np.nan_to_num(apart_m, nan=math.inf).argmin(axis=1)]
-            extras[:] = nearest["snr_db"], nearest["elevation_deg"]
+        for index, row in enumerate(rows if len(points) else ()):
+            apart_m = np.hypot(row["x_m"] - points["x_m"], row["y_m"] - points["y_m"])
+            nearest = points[np.fmin(apart_m, math.inf).argmin()]  # NaN is the farthest
+            extras[:, index] = nearest["snr_db"], nearest["elevation_deg"]
         self._estimates = np.column_stack([*(rows[name] for name in _NEEDED), *extras])
         return rows
 
@@ -110,7 +139,7 @@ class _WithEstimates:
 
     def state(self) -> bytes:
         count = len(self._estimates).to_bytes(8, "little")
-        return count + self._estimates.astype("<f8").tobytes() + self._tracker.state()
+        return count + self._estimates.astype("<f8").tobytes() + _as_bytes(self._tracker.state())
 
     def restore(self, state: bytes) -> None:
         values = int.from_bytes(state[:8], "little") * _ESTIMATE_COLUMNS

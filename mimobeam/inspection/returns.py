@@ -1,5 +1,6 @@
 """The returns that `inspect` lists: the detector's points, or one gate's sources by MUSIC."""
 
+import logging
 import math
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ from dsp.spectra.directions import count_sources, sample_covariance
 from dsp.spectra.plane_waves import nearest_waves
 from mimobeam.inspection.excerpt import Excerpt
 from mimobeam.settings.stages import DETECTION
+
+log = logging.getLogger("mimobeam")
 
 MOST_CHANNELS = 1024  # beyond this, a covariance's eigenvectors take longer than a look should
 
@@ -42,10 +45,15 @@ def strongest_returns(excerpt: Excerpt) -> tuple[list[Return], Reals]:
     if cube.shape[1] > 1:
         try:
             return _detected(excerpt)
-        except InputError:  # too few cells to train on, or too wide an array to scan
-            pass
+        except InputError as error:  # for ours: too few cells, or too wide an array to scan
+            if _by_plugin(excerpt):
+                log.warning("%s; the returns are instead the strongest gate's, by MUSIC", error)
     gate = int(np.vecdot(cube, cube).real.sum(axis=0).argmax())
     return _sources(cube[:, gate], gate, array), np.empty(0)
+
+
+def _by_plugin(excerpt: Excerpt) -> bool:
+    return bool(excerpt.detect and excerpt.detect.method not in DetectSettings.BUILT_IN)
 
 
 def _detected(excerpt: Excerpt) -> tuple[list[Return], Reals]:
@@ -53,8 +61,10 @@ def _detected(excerpt: Excerpt) -> tuple[list[Return], Reals]:
     radar = excerpt.radar.model_copy(update={"frame_pulses": pulses})
     # In a single pulse, what an adaptive detector would learn as interference is the scene itself.
     settings = excerpt.detect or DetectSettings(method="adaptive" if pulses > 1 else "conventional")
-    search = FrameSearch(DETECTION.build(settings, array, radar, pulses), radar, pulses)
-    found = search(Frame(0, pulses, 0.0, cube, None))  # with that PRF, hertz are Doppler bins
+    # With a PRF of `pulses`, hertz are Doppler bins. A plug-in may have settings in true hertz.
+    prf_hz = (excerpt.prf_hz if _by_plugin(excerpt) else None) or pulses
+    search = FrameSearch(DETECTION.build(settings, array, radar, prf_hz), radar, prf_hz)
+    found = search(Frame(0, pulses, 0.0, cube, None))
     if found.fault:
         raise InputError(found.fault)
     spectrum = excerpt.spectrum()
@@ -63,6 +73,7 @@ def _detected(excerpt: Excerpt) -> tuple[list[Return], Reals]:
         cycles, azimuth, elevation = (
             np.nan_to_num(point[column]) for column in ("doppler_hz", "angle_deg", "elevation_deg")
         )
+        cycles *= pulses / prf_hz
         gate, line = min(max(round(point["gate"]), 0), radar.gates - 1), round(cycles)
         if sum((other.line == 0) == (line == 0) for other in returns) == _OF_EACH_KIND:
             continue

@@ -83,7 +83,9 @@ def changed_table(
     for stage in STAGES:  # a plug-in's own keys go with it
         old, key = table.get(stage.key), [stage.key, "method"]
         methods = [value for name, value in overrides.items() if steps(name) == key]
-        if isinstance(old, dict) and methods and old.get("method", methods[-1]) != methods[-1]:
+        if not (isinstance(old, dict) and methods and "method" in old):
+            continue
+        if str(old["method"]).strip().lower() != str(methods[-1]).strip().lower():
             ours = {name: value for name, value in old.items() if name in stage.table.model_fields}
             table = table | {stage.key: ours}
     table = {key: {} for key in implied} | overridden(table, overrides)

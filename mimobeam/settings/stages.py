@@ -1,9 +1,11 @@
 """From `[detect]` and `[track]` to a detector and a tracker: the one place that chooses them."""
 
+import inspect
+import json
 from dataclasses import dataclass
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import AliasChoices, BaseModel
 
 from beamformer import InputError, MimoArray, Radar
 from dsp import Detector, DetectSettings, Tracker, TrackSettings
@@ -45,9 +47,12 @@ class Stage:
             raise InputError(f"the {self.word} {kind!r:.80} has no method {', '.join(lacking)}")
         if not isinstance(kind, type):
             return kind
+        if given is None:  # otherwise the table's keys are for the method that is replaced
+            self._check_keys(kind, table)
         settings = table if kind is self.ours else self._own_settings(kind, table)
+        parts = {"array": array, "radar": radar, "prf_hz": prf_hz, "settings": settings}
         try:
-            return kind(array=array, radar=radar, prf_hz=prf_hz, settings=settings)
+            return kind(**_taken_by(kind, parts))
         except InputError:
             raise
         except Exception as error:  # a user's class may raise anything
@@ -63,28 +68,74 @@ class Stage:
         """The table, checked, with a plug-in's defaults written out for the recording."""
         if (kind := self.kind(table)) is self.ours:
             return table
-        own = self._own_settings(kind, table).model_dump(mode="json", exclude_none=True)
-        return validated(self.table, table.model_dump(mode="json") | own, f"{self.key}.")
+        self._check_keys(kind, table)
+        settings, written = self._own_settings(kind, table), table.model_dump(mode="json")
+        for key, (name, _) in _keys(kind).items():
+            dump = settings.model_dump(mode="json", include={name}, by_alias=True)
+            value = next(iter(dump.values()), None)
+            if value is not None and _recordable(value):  # otherwise the default is left unsaid
+                written[key] = value
+        return validated(self.table, written, f"{self.key}.")
 
     def idle_keys(self, table: StageSettings) -> dict[str, str]:
         """Our keys that are set, though the plug-in does not take them, and why they are idle."""
-        taken = {"method", *_settings_class(self.kind(table)).model_fields}
+        taken = {"method", *_keys(self.kind(table))}
         return {
             f"{self.key}.{key}": f"the {self.word} {table.method} does not take it"
             for key, field in self.table.model_fields.items()
             if key not in taken and getattr(table, key) != field.default
         }
 
+    def _check_keys(self, kind: type, table: StageSettings) -> None:
+        for key, value in (table.model_extra or {}).items():
+            if key not in (keys := _keys(kind)):
+                raise InputError(f"unknown key {self.key}.{key}; {suggestion(key, keys)}")
+            if not _recordable(value):
+                raise InputError(
+                    f"{self.key}.{key} = {value!r:.60}: a recording holds only finite numbers, "
+                    "text, true and false, and lists and tables of those"
+                )
+
     def _own_settings(self, kind: type, table: StageSettings) -> BaseModel:
-        model = _settings_class(kind)
-        for key in (table.model_extra or {}).keys() - model.model_fields.keys():
-            raise InputError(f"unknown key {self.key}.{key}; {suggestion(key, model.model_fields)}")
-        given = table.model_dump(mode="json", include=set(model.model_fields), exclude_none=True)
-        return validated(model, given, f"{self.key}.")
+        """A key that it shares with us, and that nobody set, has its default and not ours."""
+        given = table.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+        own = {alias: given[key] for key, (_, alias) in _keys(kind).items() if key in given}
+        return validated(_settings_class(kind), own, f"{self.key}.")
 
 
 def _settings_class(kind: type) -> type[BaseModel]:
-    return getattr(kind, "Settings", _NoSettings)
+    model = getattr(kind, "Settings", _NoSettings)
+    if not (isinstance(model, type) and issubclass(model, BaseModel)):
+        raise InputError(f"{kind.__name__}.Settings must be a subclass of pydantic.BaseModel")
+    return model
+
+
+def _keys(kind: type) -> dict[str, tuple[str, str]]:
+    """A plug-in's keys, in lower case as all are: each field's name, and the one it is given by."""
+    keys = {}
+    for name, field in _settings_class(kind).model_fields.items():
+        alias: Any = field.validation_alias
+        alias = alias.choices[0] if isinstance(alias, AliasChoices) else alias
+        alias = alias if isinstance(alias, str) else name
+        keys[alias.lower()] = name, alias
+    return keys
+
+
+def _recordable(value: Any) -> bool:
+    try:
+        json.dumps(value, allow_nan=False)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _taken_by(kind: type, keywords: dict[str, Any]) -> dict[str, Any]:
+    """Those that its constructor takes. A class that declares `Settings` must take `settings`."""
+    parameters = inspect.signature(kind).parameters
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        return keywords
+    names = {*parameters, "settings"} if hasattr(kind, "Settings") else {*parameters}
+    return {name: value for name, value in keywords.items() if name in names}
 
 
 DETECTION = Stage("detect", "detector", DetectSettings, Detector, ("detect",))

@@ -48,8 +48,11 @@ class Cluster(Executor):
 
     def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
         task: _Task = _Task(self)
-        with self._explained():
+        try:
             payload = cloudpickle.dumps((fn, args))
+        except Exception as error:  # pickling a user's object may raise anything
+            raise InputError(f"a task for Dask's workers does not pickle: {error!r}") from error
+        with self._explained():
             task.sent = self._client.submit(_portable_call(), __version__, payload, pure=False)
             task.sent.add_done_callback(task.set_result)
         return task
@@ -69,7 +72,7 @@ class Cluster(Executor):
         if unfit:
             raise RunError(
                 f"a worker of {self._address} {unfit}. "
-                f"Install mimobeam {__version__} where the workers run"
+                f"Install mimobeam {__version__}, and any plug-ins, where the workers run"
             )
         return result
 
@@ -125,7 +128,7 @@ def _portable_call() -> Callable[[str, bytes], tuple[str | None, Any]]:
                 return f"has mimobeam {found}, which could give other results", None
             function, arguments = pickle.loads(payload)
         except ImportError as error:
-            return f"cannot import mimobeam ({error})", None
+            return f"cannot import mimobeam or a plug-in ({error})", None
         with one_blas_thread():  # a worker that others started may have several
             return None, function(*arguments)
 

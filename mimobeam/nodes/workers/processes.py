@@ -97,10 +97,12 @@ class Worker:
                 while (reply := pickle.load(replies))[0] is None:
                     log.log(*reply[1:])
                 return reply
-        except (OSError, EOFError, TypeError, pickle.PickleError) as error:
+        except Exception as error:  # pickling a user's object may raise anything
             if self._killed:
                 raise CancelledError from None
-            log.warning("a worker process was lost (%r); a thread takes over its work", error)
+            lost = isinstance(error, OSError | EOFError | pickle.UnpicklingError)
+            what = "was lost" if lost else "cannot be sent its task, which does not pickle"
+            log.warning("a worker process %s (%r); a thread takes over its work", what, error)
             self._lost = True
         return False, None
 
