@@ -49,7 +49,7 @@ class CubeRenderer:
         self._unit_taps = (self._taps / np.linalg.norm(self._taps)).astype(np.float32)
         self._near_response = radar.gate_response([1, 2])
 
-        channels, paths = scene.array.channels, sum(1 + len(s.multipath) for s in scene.sources)
+        channels, paths = scene.array.channels, sum(s.path_count for s in scene.sources)
         self.longest_block = max(_BLOCK_SAMPLES // (max(radar.gates, paths) * channels), 1)
         widest = max(self._field_gates, scene.clutter_patches) * max(channels, len(scene.sources))
         self._batch = max(_BATCH_SAMPLES // widest, 1)
@@ -65,8 +65,8 @@ class CubeRenderer:
             if emitter.reflection is None:
                 jammers.append((emitter.stream, _received(state, pulses)))
             else:
-                reflector = _Reflector(emitter.reflection, state, emitter.signature(state))
-                (spread if state.range_m is None else ranged).append(reflector)
+                parts = (_Reflector(own, state, vector) for own, vector in emitter.echoes(state))
+                (spread if state.range_m is None else ranged).extend(parts)
         echoes = self._echoes(ranged, first, pulses)
         cube = np.empty((pulses, self._radar.gates, self._m_t * self._m_r), np.complex64)
         for low in range(0, pulses, self._batch):

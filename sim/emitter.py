@@ -51,11 +51,16 @@ class Emitter(Actor):
         range_m = self.leg.at(self._timing.time_s(np.arange(first, first + pulses))).range_m
         columns = {name: _repeated(getattr(held, name), pulses) for name in BY_ROW}
         columns["range_m"] = range_m
-        return EmitterTruth(held.kind, held.power, **columns)
+        return EmitterTruth(held.kind, held.power, **columns, fading_paths=held.fading_paths)
 
     def signature(self, truth: EmitterTruth) -> Matrix:
         """The actual steering vector in its latest `truth`: a row each pulse, or one for all."""
         return (self._held or truth).signature(self._hardware.channel_gain)
+
+    def echoes(self, truth: EmitterTruth) -> list[tuple[Reflection, Matrix]]:
+        """A reflector's coefficient and steering vector, for each part of it that fades apart."""
+        assert self.reflection is not None
+        return [(self.reflection, self.signature(truth))]
 
     def _state(self, index: Reals) -> EmitterTruth:
         angle_deg, elevation_deg, range_m, velocity_m_s = self.leg.at(self._timing.time_s(index))

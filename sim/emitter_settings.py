@@ -17,23 +17,59 @@ Period = Annotated[float, Field(gt=0, le=1e9)]
 Metres = Annotated[float, Field(ge=-1e9, le=1e9)]
 
 MAX_CUBE_DB = 120  # single precision rounds at 144 dB under a sample: this keeps the noise clear
+MAX_SCATTERED_PATHS = 64  # the truth carries each one
 PER_FRAME, PER_PULSE = (1, 3), (2, 4)  # Swerling's cases, by how often the echo is drawn anew
 
 
 class Mismatch(Settings):
-    """A random error added to a source's transmit and receive steering vectors, independently."""
+    """A random error in a source's transmit and receive steering vectors."""
 
-    model: Literal["ricean", "gaussian", "student", "none"] = Field(
-        description="Local scattering, white Gaussian, white and heavy-tailed, or no error."
+    model: Literal[
+        "ricean", "gaussian", "student", "none", "coherent", "incoherent", "wavefront"
+    ] = Field(
+        description="On each side apart: local scattering, white Gaussian, white and heavy-tailed, "
+        "or no error. Or more paths, which keep their phases or fade apart; or a bent wavefront."
     )
     power: float = Field(0.3, ge=0, le=100, description="Mean power of the error at each element.")
-    paths: int = Field(10, ge=1, le=10_000, description="`ricean`: number of scattered paths.")
+    paths: int = Field(10, ge=1, le=10_000, description="Number of scattered paths.")
     spread_deg: float = Field(
-        2.5, ge=0, le=90, description="`ricean`: paths lie within this angle of the source."
+        2.5,
+        ge=0,
+        le=90,
+        description="`ricean`: paths lie within this angle of the source. `coherent` and "
+        "`incoherent`: the standard deviation of their angles.",
     )
     degrees_of_freedom: float = Field(3, gt=2, description="`student`: fewer give heavier tails.")
     redraw_s: Period | None = Field(None, description="Jump to a new error this often.")
     drift_s: Period | None = Field(None, description="Glide to a new error over this time.")
+    step_deg: float = added(
+        11.46,
+        ge=0,
+        le=360,
+        description="`wavefront`: standard deviation of the phase step between neighbours. "
+        "The default is a variance of 0.04 rad².",
+    )
+
+    @property
+    def adds_paths(self) -> bool:
+        """Whether it is whole paths, in place of an error on each side."""
+        return self.model in ("coherent", "incoherent")
+
+    @model_validator(mode="after")
+    def _keys_apply(self) -> Self:
+        unused = ["step_deg"] * (self.model != "wavefront")
+        if self.adds_paths or self.model == "wavefront":
+            unused += ["power", "degrees_of_freedom", "drift_s"]
+            unused += [] if self.adds_paths else ["paths", "spread_deg"]
+        for key in unused:
+            if (value := getattr(self, key)) != type(self).model_fields[key].default:
+                raise ValueError(f'{key} = {value:g} has no effect on model = "{self.model}"')
+        if self.adds_paths and self.paths > MAX_SCATTERED_PATHS:
+            raise ValueError(
+                f"paths = {self.paths} is over the limit of {MAX_SCATTERED_PATHS} "
+                f'for model = "{self.model}"'
+            )
+        return self
 
     @model_validator(mode="after")
     def _one_way_to_change(self) -> Self:
@@ -105,6 +141,16 @@ class Source(Settings):
             raise ValueError("repeat_s needs off_s, and must be longer than off_s − on_s")
         return self
 
+    @model_validator(mode="after")
+    def _can_fade(self) -> Self:
+        fades = isinstance(self, Reflector) and self.swerling_case
+        if self.mismatch and self.mismatch.model == "incoherent" and not fades:
+            raise ValueError(
+                'mismatch.model = "incoherent" needs an echo that fades, as with swerling = 2; '
+                'for a steady echo or a jammer, use mismatch.model = "coherent"'
+            )
+        return self
+
     def _check_path(self) -> None:
         given = [key for key in self._SET_BY_PATH if getattr(self, key) is not None]
         given += [key for key in ("rate_deg_s", "waypoints") if getattr(self, key)]
@@ -120,6 +166,12 @@ class Source(Settings):
                 after.time_s - before.time_s
             ):
                 raise ValueError(f"the path is faster than light up to time_s = {after.time_s:g}")
+
+    @property
+    def path_count(self) -> int:
+        """The direct path, its coherent copies, and the scattered paths of its `mismatch`."""
+        scattered = self.mismatch.paths if self.mismatch and self.mismatch.adds_paths else 0
+        return 1 + len(self.multipath) + scattered
 
     @property
     def start_deg(self) -> float:

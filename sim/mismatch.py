@@ -6,6 +6,8 @@ from beamformer.model.geometry import steering
 from beamformer.types import Matrix, Reals
 from sim.scene import Mismatch
 
+_SAME_PLACE = 0.1  # wavelengths: a row of a planar array stays one, despite position errors
+
 
 def draw_errors(
     model: Mismatch,
@@ -15,14 +17,24 @@ def draw_errors(
     count: int = 1,
     elevation_deg: float = 0.0,
 ) -> Matrix:
-    """Zero-mean errors e with E|e[m]|² = power. Shape: (count, M).
+    """Errors e, which are added to one side's steering vector a. Shape: (count, M).
 
     The Ricean model is e = √(power/N)·Σ exp(jψₙ)·a(θ + θₙ), with ψₙ and θₙ uniform. Its
-    paths differ in azimuth alone.
+    paths differ in azimuth alone. Like the white models, it has zero mean and E|e[m]|² = power.
+    A distorted wavefront is a + e = a·exp(jφ), where φ takes a Gaussian step to each next x, and
+    to each next z. Scattering that adds whole paths is no error of one side: see `sim.scatter`.
     """
     shape = (count, len(positions))
-    if model.model == "none":
+    if model.model == "none" or model.adds_paths:
         return np.zeros(shape, dtype=complex)
+    if model.model == "wavefront":
+        phases = np.zeros(shape)
+        for along in positions.reshape(len(positions), -1).T:
+            order = np.argsort(along)
+            moves = np.diff(along[order], prepend=along.min()) > _SAME_PLACE
+            steps = rng.normal(0, np.deg2rad(model.step_deg), shape) * moves
+            phases[:, order] += steps.cumsum(axis=1)
+        return steering(positions, angle_deg, elevation_deg) * np.expm1(1j * phases)
     if model.model == "ricean":
         offsets = rng.uniform(-model.spread_deg, model.spread_deg, (count, model.paths))
         phases = np.exp(2j * np.pi * rng.random((count, model.paths, 1)))

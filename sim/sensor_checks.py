@@ -109,6 +109,11 @@ def check_world(
     """Refuse keys that cannot act, and more echoes than a frame can hold."""
     scatterers = 0
     for name, source in sources.items():
+        if (mismatch := getattr(source, "mismatch", None)) and mismatch.adds_paths:
+            raise ValueError(
+                f'{name}.mismatch.model = "{mismatch.model}" cannot go with [sensor], where a '
+                'body gives the scatter: use body = "pedestrian", or mismatch.model = "ricean"'
+            )
         if isinstance(source, Reflector):
             _check_keys(name, source, radar)
             body = outline(source)

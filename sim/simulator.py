@@ -15,6 +15,7 @@ from sim.cube import CubeRenderer
 from sim.emitter import Emitter
 from sim.fast_time import FastTimeRenderer
 from sim.hardware import build_hardware
+from sim.scatter import emitter_of
 from sim.scene import Interferer, Jammer, Scene, Target
 from sim.snapshots import SnapshotRenderer
 from sim.streams import Stream
@@ -103,7 +104,7 @@ class Simulator:
             streams.JAMMERS: scene.jammers,
         }
         return [
-            Emitter(env, source, scene, self._hardware, Stream(scene.seed, group, number))
+            emitter_of(env, source, scene, self._hardware, Stream(scene.seed, group, number))
             for group, sources in groups.items()
             for number, source in enumerate(sources)
         ]

@@ -22,7 +22,7 @@ class SnapshotRenderer:
         self._noise, self._waveforms = noise if scene.noise else None, waveforms
         self._m_t, self._m_r = m_t, m_r = scene.array.tx.size, scene.array.rx.size
         snapshot = (waveforms.samples if waveforms else m_t) * m_r
-        truth = sum(1 + len(source.multipath) for source in scene.sources) * (m_t + m_r)
+        truth = sum(source.path_count for source in scene.sources) * (m_t + m_r)
         self.longest_block = min(max(_BLOCK_SAMPLES // max(snapshot, truth // 8), 1), 4096)
 
     def render(
@@ -60,5 +60,7 @@ def _add_echoes(
 
     for emitter, state in zip(emitters, truth.emitters, strict=True):
         if emitter.reflection and state.power:
-            reflection = emitter.reflection.coefficients(state, first, len(snapshots))
-            add_echo(snapshots, reflection, emitter.signature(state))
+            for reflection, signature in emitter.echoes(state):
+                add_echo(
+                    snapshots, reflection.coefficients(state, first, len(snapshots)), signature
+                )

@@ -1,7 +1,7 @@
 """The scene as it really is, which travels beside the pulses."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, Self
 
@@ -29,6 +29,7 @@ class EmitterTruth:
     # Of a body or a wall: (boxes, 2, 4). Each box holds some of its scatterers, between the least
     # and the greatest of their range, velocity, azimuth and elevation.
     extent: Reals | None = None
+    fading_paths: int = field(default=0, kw_only=True)  # the last ones, which each fade apart
 
     @property
     def steady(self) -> bool:
@@ -46,12 +47,19 @@ class EmitterTruth:
         )
 
     def signature(self, channel_gain: Matrix | None = None) -> Matrix:
-        """A reflector's actual steering vector, Σ tx ⊗ rx over its paths: (rows, Mt·Mr).
+        """A reflector's actual steering vector, Σ tx ⊗ rx over its coherent paths: (rows, Mt·Mr).
 
         A jammer has none: it fills every transmit channel, and only Σ rx applies.
         """
-        total = virtual(self.tx, self.rx).sum(axis=1)
+        coherent = slice(self.tx.shape[1] - self.fading_paths)
+        total = virtual(self.tx[:, coherent], self.rx[:, coherent]).sum(axis=1)
         return total if channel_gain is None else total * channel_gain.ravel()
+
+    def signatures(self, channel_gain: Matrix | None = None) -> list[Matrix]:
+        """`signature`, then each fading path's vector. Their coefficients are independent."""
+        gain = 1 if channel_gain is None else channel_gain.ravel()
+        fading = (virtual(self.tx[:, n], self.rx[:, n]) for n in range(-self.fading_paths, 0))
+        return [self.signature(channel_gain), *(vector * gain for vector in fading)]
 
     def rows(self, start: int, stop: int) -> Self:
         """The emitter during part of its block."""

@@ -16,6 +16,9 @@ _OTHER_DOPPLER = 0.25
 class Scorer:
     """SINR = SNR·|wᴴd̃|² / (wᴴR_in·w) in one gate at one instant, with R_in = BBᴴ + noise.
 
+    A target whose paths fade apart has Σ|wᴴd̃|² over them, and its optimum is the largest
+    generalised eigenvalue of its covariance and R_in.
+
     B has a column for each interferer and each other target, Mt for each jammer, and the
     clutter's. Waveforms that leak, with correlation L = FFᴴ, pass echoes through L and colour
     noise and jamming by F. Weights are moved to the whitened side, w → (Fᴴ ⊗ I)·w, where echoes
@@ -30,7 +33,8 @@ class Scorer:
         self.truth = truth
         self.optimum_db: float | None = None
         self._root = None if truth.leakage is None else np.linalg.cholesky(truth.leakage).conj().T
-        target, columns = None, []
+        target: list[Vector] = []
+        columns: list[Vector] = []
         if own is None:
             own = next((n for n, e in enumerate(truth.emitters) if e.kind == "target"), None)
         for number, emitter in enumerate(truth.emitters):
@@ -42,16 +46,14 @@ class Scorer:
             amplitude = math.sqrt(emitter.power)
             if radar and (offset := _gates_away(emitter, radar, gate)):
                 amplitude *= float(radar.gate_response(offset))
-            echo = self._whitened(amplitude * emitter.signature(truth.channel_gain)[0])
-            if number == own:
-                target = echo
-            else:
-                columns.append(echo)
+            echoes = (amplitude * rows[0] for rows in emitter.signatures(truth.channel_gain))
+            (target if number == own else columns).extend(map(self._whitened, echoes))
         if truth.clutter is not None:
             columns += map(self._whitened, truth.clutter)
-        self._sources = None if target is None else np.array([target, *columns]).conj()
-        if target is not None:
-            self.optimum_db = decibels(_optimum(target, columns))
+        self._sources = np.array([*target, *columns]).conj() if target else None
+        self._paths = len(target)
+        if target:
+            self.optimum_db = decibels(_optimum(np.array(target).T, columns))
 
     def sinr_db(self, weights: Vector) -> float | None:
         """None while there is no target."""
@@ -59,7 +61,8 @@ class Scorer:
             return None
         weights = self._whitened(weights)
         gains = self._sources.dot(weights)
-        wanted, gains[0] = abs(gains.item(0)) ** 2, 0
+        wanted = sum(abs(gains.item(path)) ** 2 for path in range(self._paths))
+        gains[: self._paths] = 0
         unwanted = complex(np.vdot(gains, gains) + np.vdot(weights, weights)).real
         return decibels(wanted / unwanted) if unwanted else None
 
@@ -113,14 +116,17 @@ def _gates_away(emitter: EmitterTruth, radar: Radar, gate: int) -> float:
     return float(gate - radar.gate_at(emitter.range_m[0]))
 
 
-def _optimum(target: Vector, interference: list[Vector]) -> float:
-    """dᴴ(I + BBᴴ)⁻¹d through the SVD of B, which stays accurate under very strong sources."""
-    if not interference:
-        return float(np.vdot(target, target).real)
-    basis, strengths, _ = np.linalg.svd(np.array(interference).T, full_matrices=False)
-    inside = basis.conj().T @ target
-    outside = target - basis @ inside
-    return float(np.vdot(outside, outside).real + (abs(inside) ** 2 / (1 + strengths**2)).sum())
+def _optimum(target: Matrix, interference: list[Vector]) -> float:
+    """The largest eigenvalue of Dᴴ(I + BBᴴ)⁻¹D, for the target's paths as the columns of D.
+
+    It goes through the SVD of B, which stays accurate under very strong sources.
+    """
+    if interference:
+        basis, strengths, _ = np.linalg.svd(np.array(interference).T, full_matrices=False)
+        inside = basis.conj().T @ target
+        target = np.vstack([target - basis @ inside, inside / np.hypot(1, strengths)[:, None]])
+    gram = target.conj().T @ target
+    return float(gram[0, 0].real if len(gram) == 1 else np.linalg.eigvalsh(gram)[-1])
 
 
 def decibels(power: float | None) -> float | None:

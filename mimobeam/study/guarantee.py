@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from beamformer import Solution
+from beamformer import InputError, Solution
 from beamformer.model.geometry import virtual
 from beamformer.model.truth import Truth
 from beamformer.types import Matrix, Reals, Vector
@@ -21,6 +21,16 @@ _UNIT_GAIN = 1 - 1e-9  # distortionless weights have a gain of 1 only to roundin
 
 # Every other key of a target may move its steering vector, including any that is added later.
 _HARMLESS = {"angle_deg", "snr_db", "doppler_hz", "on_s", "off_s", "repeat_s", "mismatch"}
+
+
+def check_guaranteed(scenario: Scenario) -> None:
+    """Refuse a mismatch that the guarantee does not speak of."""
+    for mismatch in (target.mismatch for target in scenario.all_targets):
+        if mismatch and (mismatch.adds_paths or mismatch.model == "wavefront"):
+            raise InputError(
+                f'measure = "guarantee" needs a zero-mean error on each side, which '
+                f'mismatch.model = "{mismatch.model}" is not: use "ricean", or measure = "loss"'
+            )
 
 
 def only_mismatch(scenario: Scenario) -> bool:

@@ -20,6 +20,7 @@ from mimobeam.settings.validation import validated
 from mimobeam.sources.loading import resolve
 from mimobeam.study.detection import frame_search
 from mimobeam.study.draws import check_drawable
+from mimobeam.study.guarantee import check_guaranteed
 from mimobeam.study.notes import unheeded
 from mimobeam.study.settings import Study
 from mimobeam.study.sweep import UNSET, axis, column_names, covers, pinned
@@ -177,6 +178,8 @@ def _scenario(study: Study, table: Table, folder: Path, own_length: bool) -> Sce
     scenario = resolve(table, methods, folder)
     if not scenario.all_targets and study.measure != "false-alarms":
         raise InputError(f'measure = "{study.measure}" needs a simulated scene with a target')
+    if study.measure == "guarantee":
+        check_guaranteed(scenario)
     if study.draw:
         check_drawable(scenario, study.draw)
 

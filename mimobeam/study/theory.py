@@ -36,7 +36,7 @@ def expected(scenario: Scenario, truth: Truth) -> Expected:
         and echo.range_m is not None
         and abs(radar.gate_at(echo.range_m[0]) - (radar.gates - 1) / 2) <= radar.gates / 2
     ]
-    if not targets or any(case in PER_PULSE for case, _ in targets):
+    if not targets or any(case in PER_PULSE or echo.fading_paths for case, echo in targets):
         return Expected()
     gain = radar.frame_pulses * noise_bandwidth(radar.range_window)
     snr_db = 10 * math.log10(gain * array.channels * np.mean([echo.power for _, echo in targets]))

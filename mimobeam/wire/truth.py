@@ -82,7 +82,10 @@ class TruthCodec:
         more = {key: _moderate(fields[key], "<f8", rows) for key in _OPTIONAL if key in fields}
         if "extent" in fields:
             more["extent"] = _moderate(fields["extent"], "<f8", None, 2, 4)
-        return EmitterTruth(fields["kind"], power, angle_deg, tx, rx, **more)
+        fading = fields.get("fading_paths", 0)
+        if type(fading) is not int or not 0 <= fading < tx.shape[1]:
+            raise MalformedError("a track's fading paths are not among its paths")
+        return EmitterTruth(fields["kind"], power, angle_deg, tx, rx, **more, fading_paths=fading)
 
 
 def _fields(truth: Truth) -> dict[str, Any]:
@@ -92,6 +95,7 @@ def _fields(truth: Truth) -> dict[str, Any]:
             for key in (*_REQUIRED, *_OPTIONAL, "extent")
             if (value := getattr(e, key)) is not None
         }
+        | ({"fading_paths": e.fading_paths} if e.fading_paths else {})
         for e in truth.emitters
     ]
     fields = {"tracks": emitters, "channel_gain": truth.channel_gain, "leakage": truth.leakage}

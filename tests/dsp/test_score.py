@@ -58,3 +58,19 @@ def test_the_patterns_of_uniform_weights_are_dirichlet_kernels():
     tx, rx = (np.abs(diric(np.pi * np.sin(np.deg2rad(ANGLES_DEG)), size)) for size in (3, 4))
     for name, expected in {"tx": tx, "rx": rx, "joint": tx * rx}.items():
         np.testing.assert_allclose(10 ** (patterns[name] / 20), expected, atol=1.01e-4)
+
+
+@pytest.mark.parametrize("model", ["coherent", "incoherent", "wavefront"])
+def test_so_it_is_for_a_scattered_target_and_interferer(model):
+    mismatch = {"model": model} | ({} if model == "wavefront" else {"paths": 3, "spread_deg": 15})
+    target = {"target": TARGET["target"] | {"mismatch": mismatch}}
+    others = {"interferers": [{"angle_deg": 40, "inr_db": 10, "mismatch": mismatch}]}
+    wanted = measured_covariance(noise=False, pulses=30_000, **target)
+    unwanted = measured_covariance(pulses=30_000, **others)
+    scorer = Scorer(Simulator(Scene(**SCENE | target | others)).truth_at(0))
+    w = gaussian(np.random.default_rng(0), 12)
+    sinr = np.vdot(w, wanted @ w).real / np.vdot(w, unwanted @ w).real
+    assert scorer.sinr_db(w) == pytest.approx(10 * np.log10(sinr), abs=0.1)
+    gains = np.sort(np.linalg.eigvals(np.linalg.solve(unwanted, wanted)).real)
+    assert scorer.optimum_db == pytest.approx(10 * np.log10(gains[-1]), abs=0.1)
+    assert (gains[-2] > 0.01 * gains[-1]) == (model == "incoherent")
