@@ -6,12 +6,13 @@ from beamformer.errors import InfeasibleError, InputError, SolverError
 from beamformer.methods import METHODS
 from beamformer.methods.base import Method
 from beamformer.model.block import Pulses
-from beamformer.model.geometry import LinearArray, MimoArray
+from beamformer.model.geometry import Geometry, LinearArray, MimoArray
 from beamformer.model.radar import Radar
 from beamformer.problem import Problem, Solution
 
 __all__ = [
     "METHODS",
+    "Geometry",
     "InfeasibleError",
     "InputError",
     "LinearArray",

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from beamformer.errors import InputError
-from beamformer.model.geometry import virtual
+from beamformer.model.geometry import Geometry, virtual
 from beamformer.types import Covariance, Matrix, Reals, Tensor, Vector, Weights
 
 # Up to these sizes, a check's cost is that of calling NumPy, so it is made with fewer calls.
@@ -33,6 +33,8 @@ class Problem:
             the same power in a row as in R. Its presence marks the training as target-free.
         mismatch: (C_tx, C_rx), the covariances of the steering vectors' errors, where they are
             known. The chance-constrained methods use them in place of their defaults.
+        geometry: The arrays and the look direction. `reconstruction` needs it, and `selfcal` is
+            better with it.
 
     Raises:
         InputError: If a shape does not fit, a value is not finite, or R is not Hermitian.
@@ -40,6 +42,7 @@ class Problem:
 
     __slots__ = (
         "_covariance",
+        "geometry",
         "mismatch",
         "samples",
         "snapshots",
@@ -57,6 +60,7 @@ class Problem:
         *,
         target_band: ArrayLike | None = None,
         mismatch: tuple[Matrix, Matrix] | None = None,
+        geometry: Geometry | None = None,
     ) -> None:
         self.steering_tx = as_vector("steering_tx", steering_tx)
         self.steering_rx = as_vector("steering_rx", steering_rx)
@@ -69,6 +73,7 @@ class Problem:
         )
         self.target_band = None if target_band is None else self._rows("target_band", target_band)
         self.mismatch = mismatch
+        self.geometry = None if geometry is None else self._fitting(geometry)
 
     @classmethod
     def from_samples(
@@ -79,6 +84,7 @@ class Problem:
         *,
         target_band: ArrayLike | None = None,
         mismatch: tuple[Matrix, Matrix] | None = None,
+        geometry: Geometry | None = None,
     ) -> Self:
         """The problem for these snapshots. R is formed only if a method asks for it.
 
@@ -88,6 +94,7 @@ class Problem:
             steering_rx: a_r, (Mr,).
             target_band: As for the class.
             mismatch: As for the class.
+            geometry: As for the class.
         """
         self = cls.__new__(cls)
         self.steering_tx = as_vector("steering_tx", steering_tx)
@@ -96,6 +103,7 @@ class Problem:
         self.samples, self.snapshots, self._covariance = rows, len(rows), None
         self.target_band = None if target_band is None else self._rows("target_band", target_band)
         self.mismatch = mismatch
+        self.geometry = None if geometry is None else self._fitting(geometry)
         return self
 
     def for_beams(
@@ -105,8 +113,8 @@ class Problem:
     ) -> list[Self]:
         """This training data with each of several look directions, for `Method.solve_many`.
 
-        The data is shared, and not checked again. `target_band` and `mismatch` belong to one
-        direction, so they are left out.
+        The data is shared, and not checked again. `target_band`, `mismatch` and `geometry` belong
+        to one direction, so they are left out. Each can be set on a beam afterwards.
 
         Args:
             steering_tx: Each beam's a_t, as `LinearArray.steering` gives for an array of angles.
@@ -121,9 +129,21 @@ class Problem:
             beam = kind.__new__(kind)
             beam.steering_tx, beam.steering_rx = a_t, a_r
             beam._covariance, beam.samples = self._covariance, self.samples
-            beam.snapshots, beam.target_band, beam.mismatch = self.snapshots, None, None
+            beam.snapshots = self.snapshots
+            beam.target_band = beam.mismatch = beam.geometry = None
             beams.append(beam)
         return beams
+
+    def _fitting(self, geometry: Geometry) -> Geometry:
+        if not isinstance(geometry, Geometry) or not math.isfinite(sum(geometry[1:])):
+            raise InputError("geometry must be Geometry(array, angle_deg), with finite angles")
+        sizes = geometry.array.tx.size, geometry.array.rx.size
+        if sizes != (given := (len(self.steering_tx), len(self.steering_rx))):
+            raise InputError(
+                f"geometry has {sizes[0]} × {sizes[1]} elements, "
+                f"but the steering vectors have {given[0]} × {given[1]}"
+            )
+        return geometry
 
     def _rows(self, name: str, value: ArrayLike) -> Matrix:
         rows = _as_complex(name, value)
@@ -208,7 +228,8 @@ def unchecked_problem(
     problem = Problem.__new__(Problem)
     problem.steering_tx, problem.steering_rx = tx, rx
     problem._covariance, problem.samples = covariance, samples
-    problem.snapshots, problem.target_band, problem.mismatch = snapshots, None, None
+    problem.snapshots = snapshots
+    problem.target_band = problem.mismatch = problem.geometry = None
     return problem
 
 

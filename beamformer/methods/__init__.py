@@ -3,6 +3,8 @@
 from beamformer.methods.base import Method
 from beamformer.methods.chance import Chebyshev, Gaussian, Tight
 from beamformer.methods.classical import Conventional, LoadedSmi, Smi
+from beamformer.methods.reconstruction import Reconstruction
+from beamformer.methods.robust_capon import RobustCapon
 from beamformer.methods.selfcal import SelfCalibrating
 from beamformer.methods.worst_case import WorstCase
 
@@ -15,4 +17,6 @@ METHODS: dict[str, type[Method]] = {
     "chebyshev": Chebyshev,
     "tight": Tight,
     "selfcal": SelfCalibrating,
+    "robust-capon": RobustCapon,
+    "reconstruction": Reconstruction,
 }

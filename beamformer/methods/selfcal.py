@@ -10,23 +10,18 @@ from beamformer.problem import Problem, Solution
 from beamformer.selfcal import MisfitError
 from beamformer.settings import added
 
-# The default `similarity` is 2/√channels, which a source's sidelobes stay under. On a small array
-# that would turn away a target with ordinary errors, hence the cap.
-_SIMILARITY_SCALE = 2
-_MOST_DEFAULT_SIMILARITY = 0.6
-
 
 class SelfCalibrating(Chebyshev):
-    """Measure the target's actual steering vector, and form MVDR weights from it.
+    """Fit the sources and the array's errors to the data, and form MVDR weights from the fit.
 
-    Whatever its transmit and receive errors, a reflector is a rank-one Mt × Mr matrix. If the
-    target is in the training data, R's signal subspace is split into such matrices by a CP
-    decomposition, and the one nearest to d is the target. If the training is target-free, the
-    target is fitted to `Problem.target_band`. Either way w ∝ R_in⁻¹·d̂, with wᴴd̂ = 1 for ‖d̂‖ = ‖d‖.
+    The data is modelled as paths through an array whose errors are unknown. The paths near the
+    look direction are the target, and everything else is interference. Then w ∝ R_in⁻¹·d̂, with
+    wᴴd̂ = 1 for ‖d̂‖ = ‖d‖, where d̂ is the target's vector, or the best combination of its paths.
+    With `Problem.geometry` the paths are plane waves; without it, any rank-one Mt × Mr matrices.
 
     Where that model does not fit, it is `chebyshev` with the same arguments, and
-    `Solution.fallback` says why. A problem that has a track's `mismatch` falls back on a beam at d
-    instead. `docs/selfcal.md` gives the steps, their sources and their limits.
+    `Solution.fallback` says why. A problem that has a track's `mismatch` or a `target_band` falls
+    back on a beam at d instead. `docs/selfcal.md` gives the steps, their sources and their limits.
     """
 
     similarity: float | None = Field(
@@ -41,6 +36,12 @@ class SelfCalibrating(Chebyshev):
         description="Take echoes that are coherent with the target for its own multipath, and "
         "collect them. By default they are interference, as a second still reflector is.",
     )
+    sector_deg: float = added(
+        7.0,
+        gt=0,
+        le=90,
+        description="How far from the look direction the target and its scatter may lie.",
+    )
 
     def solve(self, problem: Problem) -> Solution:
         if problem.mismatch is None:  # a fallback that cannot work is refused before it is needed
@@ -52,37 +53,29 @@ class SelfCalibrating(Chebyshev):
             reason = str(misfit)
         except (np.linalg.LinAlgError, ArithmeticError):
             reason = "the sources do not separate"
-        if problem.mismatch is not None and (tracked := self._as_presumed(problem)):
-            tracked.fallback = f"the track's direction, because {reason}"
-            return tracked
-        robust = super().solve(problem)
-        robust.fallback = f"chebyshev, because {reason}"
-        return robust
-
-    def _as_presumed(self, problem: Problem) -> Solution | None:
-        from beamformer.selfcal.scene import presumed_scene
-
-        with suppress(MisfitError, np.linalg.LinAlgError):
-            return Solution(presumed_scene(problem).weights() / np.linalg.norm(problem.steering))
-        return None
+        solution = self._fallback(problem)
+        solution.fallback = f"{solution.fallback}, because {reason}"
+        return solution
 
     def _calibrate(self, problem: Problem) -> Solution:
-        from beamformer.selfcal.estimate import NEGLIGIBLE_LEAK
-        from beamformer.selfcal.linalg import energy
         from beamformer.selfcal.scene import estimate_scene
-        from beamformer.selfcal.target_free import estimate_from_band
 
-        similarity = self.similarity or min(
-            _SIMILARITY_SCALE / problem.channels**0.5, _MOST_DEFAULT_SIMILARITY
-        )
-        estimate = estimate_scene if problem.target_band is None else estimate_from_band
-        scene = estimate(problem, similarity, self.combine_multipath)
+        scene = estimate_scene(problem, self.similarity, self.sector_deg, self.combine_multipath)
         weights = scene.weights()
-        expected = scene.unwanted(weights)
-        # The leak counts twice, since the estimate's errors also count against the robust weights.
-        if scene.leak > NEGLIGIBLE_LEAK * expected and expected + 2 * scene.leak > scene.unwanted(
-            super().solve(problem).weights
+        if scene.leak > scene.unwanted(weights) and scene.leak > scene.unwanted(
+            self._fallback(problem).weights
         ):
-            raise MisfitError("the sources are too far from rank one to be nulled well")
-        scale = (energy(problem.steering_tx) * energy(problem.steering_rx)) ** 0.5
-        return Solution(weights / scale, iterations=1)
+            raise MisfitError("the fit leaves too much doubt to null the other sources well")
+        return Solution(weights / np.linalg.norm(problem.steering), iterations=1)
+
+    def _fallback(self, problem: Problem) -> Solution:
+        from beamformer.selfcal.scene import presumed_scene
+
+        if problem.mismatch is not None or problem.target_band is not None:
+            name = "the look direction" if problem.mismatch is None else "the track's direction"
+            with suppress(MisfitError, np.linalg.LinAlgError):
+                weights = presumed_scene(problem).weights() / np.linalg.norm(problem.steering)
+                return Solution(weights, fallback=name)
+        robust = super().solve(problem)
+        robust.fallback = "chebyshev"
+        return robust

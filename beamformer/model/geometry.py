@@ -1,6 +1,6 @@
 """Antenna arrays along a line or in a plane, and their steering vectors."""
 
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -138,3 +138,17 @@ class MimoArray(Settings):
         """The virtual steering vector d = a_t ⊗ a_r, whose channel `t·Mr + r` pairs t with r."""
         direction = angle_deg, elevation_deg
         return virtual(self.tx.steering(*direction), self.rx.steering(*direction))
+
+
+class Geometry(NamedTuple):
+    """The presumed arrays, and the direction of a problem's steering vectors.
+
+    Attributes:
+        array: Where the elements are.
+        angle_deg: The look direction's azimuth.
+        elevation_deg: Its elevation.
+    """
+
+    array: MimoArray
+    angle_deg: float
+    elevation_deg: float = 0.0

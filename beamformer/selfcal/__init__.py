@@ -1,6 +1,7 @@
 """The steps of the self-calibrating beamformer. `docs/selfcal.md` explains them.
 
-These modules load SciPy, so import them only when a problem is to be solved.
+In order: `subspace`, `observation`, `search`, `fit` under `selection`, and `scene`.
+These modules load SciPy and Numba, so import them only when a problem is to be solved.
 """
 
 

@@ -5,8 +5,7 @@ import numpy as np
 from beamformer.model.geometry import virtual
 from beamformer.problem import Problem
 from beamformer.selfcal import MisfitError
-from beamformer.selfcal.estimate import suppressed
-from beamformer.selfcal.linalg import energies, energy, svd, unit, unit_rows
+from beamformer.selfcal.linalg import energies, energy, suppressed, svd, unit, unit_rows
 from beamformer.selfcal.subspace import (
     Subspace,
     look_direction,
@@ -81,9 +80,10 @@ def with_band(problem: Problem) -> Problem:
     """The problem with the band put back into the training."""
     band, a_t, a_r = problem.target_band, problem.steering_tx, problem.steering_rx
     assert band is not None
+    mismatch, geometry = problem.mismatch, problem.geometry
     if problem.samples is not None:
         samples = np.vstack([problem.samples, band])
-        return Problem.from_samples(samples, a_t, a_r, mismatch=problem.mismatch)
+        return Problem.from_samples(samples, a_t, a_r, mismatch=mismatch, geometry=geometry)
     before = problem.snapshots or problem.channels
     covariance = (before * problem.covariance + band.T @ band.conj()) / (before + len(band))
-    return Problem(covariance, a_t, a_r, before + len(band), mismatch=problem.mismatch)
+    return Problem(covariance, a_t, a_r, before + len(band), mismatch=mismatch, geometry=geometry)

@@ -34,6 +34,12 @@ def unit_rows(rows: Matrix) -> Matrix:
     return rows / np.sqrt(energies(rows))[:, None]
 
 
+def suppressed(vectors: Matrix, amplitudes: Vector, basis: Matrix, noise: float) -> Matrix:
+    """noise·R⁻¹x for each row x, where R is noise·I plus interference along orthonormal rows."""
+    shares = amplitudes**2 / (amplitudes**2 + noise)
+    return vectors - ((vectors @ basis.conj().T) * shares) @ basis
+
+
 def solve(matrix: Matrix, right: Matrix) -> Matrix:
     """A⁻¹B."""
     return _checked(lapack.zgesv(matrix, right))[2]

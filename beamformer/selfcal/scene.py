@@ -1,6 +1,5 @@
-"""From a window that holds the target to its actual steering vector, and the interference."""
+"""From the fitted paths to a target, the interference around it, and weights."""
 
-import cmath
 from typing import NamedTuple
 
 import numpy as np
@@ -8,156 +7,176 @@ import numpy as np
 from beamformer.model.geometry import virtual
 from beamformer.problem import Problem
 from beamformer.selfcal import MisfitError
-from beamformer.selfcal.coherent import (
-    MOST_PAIR_ERROR,
-    echo_share,
-    fills_both_sides,
-    without_coherent_echoes,
-    would_leak,
-)
-from beamformer.selfcal.crosstalk import cancel_crosstalk
-from beamformer.selfcal.estimate import SceneEstimate
-from beamformer.selfcal.linalg import energies, energy, svd, unit
-from beamformer.selfcal.separation import Sources, capacity, members, separate
-from beamformer.selfcal.shrinkage import faint_target, shrunk
-from beamformer.selfcal.subspace import (
-    Subspace,
-    look_direction,
-    require_noise_floor,
-    signal_subspace,
-    without_jammers,
-)
-from beamformer.types import Vector
+from beamformer.selfcal.band import has_spilt, with_band
+from beamformer.selfcal.fit import FALSE_ALARM, SLIGHT, Fit, by_chance
+from beamformer.selfcal.linalg import eigh, energies, energy, suppressed, svd, unit, unit_rows
+from beamformer.selfcal.observation import observe_band, observe_window
+from beamformer.selfcal.selection import Model
+from beamformer.selfcal.subspace import Subspace, look_direction, signal_subspace, without_jammers
+from beamformer.types import Matrix, Vector
 
-_FAR_OFF = 1 / 3  # of `similarity`: a subspace that holds less of the presumed vector has no target
-_NEGLIGIBLE = 0.02  # of the power from the look direction: weaker dimensions may be dropped
-_ATTEMPTS = 3  # decompositions, each with one such dimension fewer
-_SAME_SOURCE = 0.8  # two vectors this alike are one source that moved within the window
-_MOST_MISFIT = 0.01  # of the target's power: pair errors of 0.5 dB and 5° leave less
-_RIVALRY = 1.5  # a second source must be this much further off than the target, or than the limit
+# A path is the target's scatter while its power is under a limit, relative to the paths nearer
+# the look. The limit falls as a Gaussian, from this to its inverse at the sector's edge.
+_MOST_SCATTER = 10.0
+_COHERENT = 0.5  # the squared correlation from which two signals count as one
 
 
-class _Decomposed(NamedTuple):
-    scene: SceneEstimate
-    echo: float  # the share of its target that may be a coherent echo
-    cluttered: bool  # whether much is left that sources of low rank do not explain
+class Scene(NamedTuple):
+    """In the channels that `space` has left."""
+
+    space: Subspace
+    target: Vector  # of norm 1
+    interference: Matrix  # rows x, with Σ x·xᴴ its covariance
+    leak: float = 0.0  # the power expected to pass at unit gain, from what the fit gets wrong
+
+    def weights(self) -> Vector:
+        """MVDR weights for all Mt·Mr channels."""
+        direction = suppressed(self.target, *svd(self.interference)[1:], self.space.noise)
+        return self.space.expanded(direction / np.vdot(self.target, direction))
+
+    def unwanted(self, weights: Vector) -> float:
+        """The interference and noise that weights pass, at unit gain towards the target."""
+        seen = self.space.reduced(weights)
+        passed = energy(self.interference @ seen.conj()) + self.space.noise * energy(weights)
+        return float(passed / abs(np.vdot(seen, self.target)) ** 2)
 
 
-def estimate_scene(problem: Problem, similarity: float, combine_multipath: bool) -> SceneEstimate:
-    """The target's squared cosine to the presumed vector must be `similarity` or more.
+def estimate_scene(
+    problem: Problem, similarity: float | None, sector_deg: float, combine_multipath: bool
+) -> Scene:
+    """Fit the paths, and take all that is not the target's for interference.
 
-    A problem with a mismatch comes from a track. It has a better fallback in `presumed_scene`, so
-    it leaves to that whatever clutter has made doubtful.
+    The arguments are the method's. `MisfitError` says why the data cannot be fitted.
     """
-    space = signal_subspace(problem)
-    require_noise_floor(space)
-    space = without_jammers(space)
-    a_t, a_r = look_direction(problem, space)
-    seen = np.abs(space.rows @ virtual(a_t, a_r).conj()) ** 2
-    nearness = float((seen / energies(space.rows)).sum())
-    tracked = problem.mismatch is not None
-
-    def direct_path_alone() -> SceneEstimate | None:
-        if combine_multipath or (tracked and fills_both_sides(space)):
-            return None
-        return without_coherent_echoes(space, a_t, a_r, similarity, nearness >= similarity)
-
-    if nearness < _FAR_OFF * similarity:
-        return direct_path_alone() or SceneEstimate(
-            space, faint_target(problem, space, a_t, a_r), space.rows
-        )
-    try:
-        scene, echo, cluttered = _decomposed(space, a_t, a_r, similarity, float(seen.sum()))
-    except (MisfitError, np.linalg.LinAlgError, FloatingPointError):
-        if direct := direct_path_alone():
-            return direct
-        raise
-    if echo and (direct := direct_path_alone()):
-        return direct
-    if echo > MOST_PAIR_ERROR and not combine_multipath:
-        raise MisfitError("the target cannot be told from an echo that is coherent with it")
-    if tracked and cluttered and not combine_multipath:
+    if problem.channels == 1:
+        raise MisfitError("one channel leaves nothing to calibrate")
+    if problem.target_band is not None and has_spilt(problem, training := signal_subspace(problem)):
+        problem = with_band(problem)
+    in_window = problem.target_band is None
+    data = observe_window(problem) if in_window else observe_band(problem, training)
+    model, space = Model(problem, data, similarity, sector_deg), data.space
+    fit = model.best_fit()
+    now = fit.projection
+    is_cluttered = not fit.explains and now.misfit.sum() > SLIGHT * model.look_power
+    if is_cluttered and in_window and problem.mismatch is not None:  # a track then knows better
         raise MisfitError("the gate holds clutter, which is no single reflector")
-    return scene
+    own = _target_paths(model, fit)
+    vectors, signals, errors = _target(space, fit, own, in_window)
+    shared = now.signals @ unit(signals[0]).conj()
+    copies = ~own & (np.abs(shared) ** 2 > _COHERENT * energies(now.signals))
+    if combine_multipath and copies.any():
+        vectors, signals, errors = _target(space, fit, own | copies, in_window)
+
+    echo, target, leak = signals.T @ vectors, vectors[0], energy(errors)
+    unwanted = [space.reduced(data.rows) - echo, space.reduced(data.training)]
+    if copies.any() and not combine_multipath:  # no row holds them alone: null all they may be
+        changes = fit.slopes * (fit.moves * (shared * copies) @ now.vectors)
+        unwanted.append(space.reduced(fit.root.conj() @ changes))
+    if (
+        len(vectors) > 1
+    ):  # null the dimensions that others may leak into, and take the best of the rest
+        _, leaks, mixtures = svd(errors.transpose(0, 2, 1).reshape(-1, len(vectors)))
+        unwanted.append(leaks[:, None] * mixtures @ vectors)
+        beams = suppressed(echo, *svd(np.concatenate(unwanted))[1:], space.snapshots)
+        target, leak = unit(eigh(echo.conj() @ beams.T)[1][:, -1] @ echo), 0.0
+    turn = np.exp(1j * np.angle(np.vdot(target, space.reduced(model.presumed))))
+    interference = np.concatenate(unwanted) * space.variance**0.5
+    return Scene(space, turn * target, interference, leak * space.variance)
 
 
-def presumed_scene(problem: Problem) -> SceneEstimate:
+def presumed_scene(problem: Problem) -> Scene:
     """The target as presumed, for a beam whose track or Doppler band vouches for its direction.
 
     The interference is what does not share the signal of a beam that is loaded by the target's
     own power. Nulling that cannot cancel the target, whatever else the subspace holds.
     """
-    space = without_jammers(signal_subspace(problem))
+    whole = problem if problem.target_band is None else with_band(problem)
+    space = without_jammers(signal_subspace(whole))
     presumed, rows = virtual(*look_direction(problem, space)), space.rows
     loading = space.noise + energy(rows @ presumed.conj())
     signal = rows @ presumed.conj() / (energies(rows) + loading)
     if energy(signal):
         rows = rows - np.outer(unit(signal), unit(signal).conj() @ rows)
-    return SceneEstimate(space, presumed, rows)
+    return Scene(space, presumed, rows)
 
 
-def _decomposed(
-    space: Subspace, a_t: Vector, a_r: Vector, similarity: float, look_power: float
-) -> _Decomposed:
-    """Real data has dimensions that are no source at all. If they are weak, do without them."""
-    powers = energies(space.rows)
-    fewest = max(int((powers[::-1].cumsum() > _NEGLIGIBLE * look_power).sum()), 1)
-    most = max(min(len(powers), capacity(space)), fewest)
-    misfits = []
-    for count in range(most, max(most - _ATTEMPTS, fewest - 1), -1):
-        try:
-            return _identify(space.with_signal(space.signal[:count]), a_t, a_r, similarity)
-        except MisfitError as misfit:
-            misfits.append(misfit)
-    raise misfits[0]
+def _target_paths(model: Model, fit: Fit) -> np.ndarray:
+    """Path 0, and those that are near enough and weak enough to be its scatter."""
+    now = fit.projection
+    if model.waves:
+        sines = model.directions(fit)
+        reach = model.reach(sines, model.look)
+        if (reach[1:] > 2).all():  # the usual case, which the rest would only confirm
+            return reach <= reach[0]
+        # A path has the benefit of the doubt in its direction, up to half the sector.
+        variances = energies(fit.root.T[fit.turns]).reshape(sines.shape)
+        doubt = np.minimum(np.sqrt(2 * variances @ model.sector**-2), 0.5)
+        least = np.maximum(np.minimum(reach, model.reach(sines, sines[0])) - doubt, 0)
+    else:  # a main lobe is nearly Gaussian; the edge is halfway down to `similarity`, in decibels
+        lost = np.log(model.likeness(now.vectors)) / np.log(model.similarity)
+        reach = least = np.sqrt(2 * np.abs(lost))
+    # Close paths can have large signals that cancel. So those in the sector count with the power
+    # that no other path explains, and the nearer ones with the power of their sum.
+    overlaps = now.vectors.conj() @ model.data.weighted(now.vectors).T
+    gram = (now.signals.conj() @ now.signals.T * overlaps).real
+    powers = np.where(reach < 1, energies(now.signals) / energies(now.duals), gram.diagonal())
+    nearer = reach < np.minimum(reach, 1)[:, None]
+    limits = _MOST_SCATTER ** (1 - 2 * least**2) * np.vecdot(nearer @ gram, nearer)
+    return (powers <= limits) | (reach <= reach[0])
 
 
-def _identify(space: Subspace, a_t: Vector, a_r: Vector, similarity: float) -> _Decomposed:
-    sources = separate(space)
-    conjugates = sources.shapes.vectors.conj()
-    likeness = np.abs(conjugates @ virtual(a_t, a_r)) ** 2
-    best = int(likeness.argmax())
-    if likeness[best] < similarity:
-        raise MisfitError("no source is near enough to the look direction to be the target")
-    own = np.abs(conjugates @ sources.shapes.vectors[best]) ** 2 > _SAME_SOURCE
-    rest = ~own
-    rival = likeness[rest].max(initial=0)
-    if rival > similarity / _RIVALRY and 1 - rival < _RIVALRY * (1 - likeness[best]):
-        raise MisfitError("two sources are about as near to the look direction")
-
-    actual = members(space, sources)
-    left, singular, rows = svd(sources.signals[own].T @ actual[own])
-    target, mixed = rows[0], left[:, 0] * singular[0]
-    signal, leak = cancel_crosstalk(space, sources, own, target, mixed)
-    interference = sources.signals[rest].T @ actual[rest] + (mixed - signal)[:, None] * target
-    power = energy(signal)
-    echo = 0.0
-    off_rank = power * (1 - abs(conjugates[best] @ target) ** 2)
-    if sources.shapes.paths[best] > 1 or would_leak(off_rank, power, space):
-        echo = echo_share(target.reshape(len(a_t), -1), power, space)
-    if own.sum() == 1:
-        target = _denoised(space, sources, best, target, power, (a_t, a_r))
-    cluttered = sources.misfit > space.edge + _MOST_MISFIT * power
-    return _Decomposed(SceneEstimate(space, target, interference, leak), echo, cluttered)
+def _target(
+    space: Subspace, fit: Fit, own: np.ndarray, in_window: bool
+) -> tuple[Matrix, Matrix, np.ndarray]:
+    """These paths as Σ signal·vector over orthonormal vectors, and the signals' errors."""
+    now = fit.projection
+    paths, signals = space.reduced(now.vectors[own]), now.signals[own]
+    vectors = svd(signals.T @ paths)[2][: len(paths)] if len(paths) > 1 else unit_rows(paths)
+    mixing = vectors.conj() @ paths.T
+    signals, errors = mixing @ signals, _signal_errors(fit, own, mixing)
+    if in_window and not own.all() and energy(errors) > SLIGHT * space.snapshots:
+        others = unit_rows(now.signals[~own])
+        signals, errors = _decorrelated(signals, errors, others, space.snapshots)
+    return vectors, signals, errors
 
 
-def _denoised(
-    space: Subspace,
-    sources: Sources,
-    index: int,
-    raw: Vector,
-    power: float,
-    presumed: tuple[Vector, Vector],
-) -> Vector:
-    """A source's vector of low rank, plus as much of the rest as is not noise."""
-    shapes = sources.shapes
-    simple = fitted = shapes.vectors[index]
-    if shapes.paths[index] == 1:
-        sides = zip((shapes.tx[index, :, 0], shapes.rx[index, 0]), presumed, strict=True)
-        simple = virtual(*(shrunk(found, a, power - space.noise, space) for found, a in sides))
-    along = np.vdot(fitted, raw)
-    rest = raw - along * fitted
-    trust = 1 - space.edge / max(power * energy(rest), space.edge)
-    return unit(
-        along * cmath.exp(1j * cmath.phase(np.vdot(simple, fitted))) * simple + trust * rest
-    )
+def _signal_errors(fit: Fit, own: np.ndarray, mixing: Matrix) -> np.ndarray:
+    """How far mixing·signals[own] may be off, as other paths and a row's misfit leak into it.
+
+    Returns:
+        (causes, signals, rows): each independent cause's share, at one standard deviation.
+    """
+    now = fit.projection
+    beams = mixing @ now.duals[own].conj()
+    leaks = (fit.slopes @ (beams[:, :, None] * now.vectors.T) * (fit.moves & ~own)) @ now.signals
+    errors = (fit.root.conj() @ leaks).transpose(1, 0, 2)
+    if not len(misfits := np.diag(np.sqrt(fit.noise - 1))[fit.noise > 1]):
+        return errors
+    mixtures, gains, _ = svd(beams)
+    spread = (mixtures * gains).T[:, None, :, None] * misfits[:, None]
+    return np.concatenate([errors, spread.reshape(-1, *errors.shape[1:])])
+
+
+def _decorrelated(
+    signals: Matrix, errors: np.ndarray, others: Matrix, snapshots: float
+) -> tuple[Matrix, np.ndarray]:
+    """The target's signals and their errors, given that sources correlate only by chance.
+
+    So their correlation with the other paths' signals, of norm 1, measures what has leaked in:
+    a Kalman update. One that neither chance nor the errors explain is coherence, and is left out.
+    """
+    measured = (signals @ others.conj().T).ravel()
+    causes = (errors @ others.conj().T).reshape(len(errors), -1)
+    basis = svd(others)[2]
+    powers = np.maximum(energies(signals - signals @ basis.conj().T @ basis) / snapshots, 1)
+    chance = np.kron(np.diag(powers), others.conj() @ others.T + SLIGHT**2 * np.eye(len(others)))
+    limit = by_chance(1, FALSE_ALARM**2)  # long odds, since the errors are themselves estimates
+    kept = np.abs(measured) ** 2 < limit * (energies(causes.T) + chance.diagonal().real)
+    whiten = np.linalg.inv(np.linalg.cholesky(chance[kept][:, kept]))
+    seen, strengths, mixtures = svd(whiten @ causes.T[kept])
+    found = (
+        seen.conj().T @ whiten @ measured[kept] * strengths / (1 + strengths**2)
+    ) @ mixtures.conj()
+    flat, resolved = errors.reshape(len(errors), -1), 1 - (1 + strengths**2) ** -0.5
+    left = flat - (mixtures.T * resolved) @ (mixtures.conj() @ flat)
+    return signals - (found @ flat).reshape(signals.shape), left.reshape(errors.shape)

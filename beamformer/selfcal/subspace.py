@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -25,7 +25,6 @@ from beamformer.types import Matrix, Reals, Tensor, Vector
 _TRACY_WIDOM = 2.0  # noise passes the edge by this many of its widths once in 10,000 times
 _DYNAMIC_RANGE = 1e-13  # of the eigenvalues; below it they are rounding
 _ROUNDING = 1e-4  # of the largest: single precision leaves no eigenvalue further below zero
-_SPARE_DOUBT = 8  # the mean of n unit exponentials is under 1 / (1 + 8/n) once in ten, or less
 _NOISE_DIMENSIONS = 2  # the fewest eigenvalues from which a noise level can be read
 _SMALL_SIZE = 8  # with fewer channels or snapshots, one strong source can pass for noise
 _LEADING_FROM = 32  # channels; under that, all of R's eigenvectors cost no more than a few
@@ -79,7 +78,9 @@ class Subspace:
         """The reverse of `reduced`."""
         if self.receive is None:
             return vector
-        return (vector.reshape(-1, self.receive.shape[1]) @ self.receive.T).ravel()
+        m_r, left = self.receive.shape
+        shape = *vector.shape[:-1], vector.shape[-1] // left * m_r
+        return (vector.reshape(-1, left) @ self.receive.T).reshape(shape)
 
 
 def noise_edge(rows: float, columns: float) -> float:
@@ -90,11 +91,6 @@ def noise_edge(rows: float, columns: float) -> float:
     reach = math.sqrt(rows) + math.sqrt(columns)
     width = reach * (rows**-0.5 + columns**-0.5) ** (1 / 3)
     return reach**2 + _TRACY_WIDOM * width
-
-
-def spare_margin(dimensions: Any) -> Any:
-    """How many times larger a noise level may be than so few complex dimensions make it look."""
-    return 1 + _SPARE_DOUBT / dimensions
 
 
 def split(powers: Reals, rows: float, columns: float) -> tuple[int, float]:
@@ -151,13 +147,13 @@ def _spectrum(problem: Problem, snapshots: float) -> tuple[Reals, Callable[[int]
 
 def without_jammers(space: Subspace) -> Subspace:
     """Project out each receive direction whose Mt transmit channels all lie in the subspace."""
-    return _split_jammers(space)[0]
+    return split_jammers(space)[0]
 
 
 def with_jammers_smoothed(space: Subspace) -> Subspace:
     """The subspace with each jammer as I ⊗ j·jᴴ, which Mt times as many samples measure."""
     try:
-        rest, jammers = _split_jammers(space)
+        rest, jammers = split_jammers(space)
     except MisfitError:
         return space
     rank, m_t, _ = space.signal.shape
@@ -170,7 +166,7 @@ def with_jammers_smoothed(space: Subspace) -> Subspace:
     return space.with_signal(np.concatenate(signal))
 
 
-def _split_jammers(space: Subspace) -> tuple[Subspace, Matrix]:
+def split_jammers(space: Subspace) -> tuple[Subspace, Matrix]:
     """What is left without the jammers, and their receive directions as columns."""
     rank, m_t, m_r = space.signal.shape
     if rank < m_t or m_t == 1:
@@ -185,9 +181,9 @@ def _split_jammers(space: Subspace) -> tuple[Subspace, Matrix]:
     if not clear.any():
         raise MisfitError("jammers fill every receive direction")
     receive = directions[:, clear]
-    _, singular, rows = svd((space.signal.reshape(-1, m_r) @ receive.conj()).reshape(rank, -1))
-    strong = singular**2 > space.edge
-    signal = (singular[strong, None] * rows[strong]).reshape(-1, m_t, receive.shape[1])
+    rows = (space.signal.reshape(-1, m_r) @ receive.conj()).reshape(rank, -1)
+    powers, mixtures = eigh(rows.conj() @ rows.T)
+    signal = (mixtures.T[powers > space.edge][::-1] @ rows).reshape(-1, m_t, receive.shape[1])
     rest = Subspace(signal, receive, space.noise, space.edge, space.snapshots)
     return rest, directions[:, ~clear]
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from beamformer import InputError, MimoArray, Problem, Radar, Solution, SolverError
+from beamformer import Geometry, InputError, MimoArray, Problem, Radar, Solution, SolverError
 from beamformer.model.geometry import virtual
 from beamformer.model.mount import Mount
 from beamformer.model.truth import Truth
@@ -98,6 +98,7 @@ class BeamState:
                 problem = window.problem(pulse, self._tx, self._rx, pointing.gate)
         except (InputError, np.linalg.LinAlgError) as error:
             return f"the window cannot be trained on: {error}"
+        problem.geometry = Geometry(self._array, pointing.angle_deg, pointing.elevation_deg)
         if pointing.deviation_deg is not None:
             where = pointing.angle_deg, pointing.elevation_deg, pointing.deviation_deg
             problem.mismatch = (

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 # Whoever corrects a stage's results adds one to its number, once in a release. The stages are
 # "detector", "tracker", "following" (how a beam takes its aim from a track) and each beamformer by
 # name. One that is not listed is at 1. The front end is not a stage: a recording holds its output.
-REVISIONS = {"detector": 2, "tracker": 2, "selfcal": 2}
+REVISIONS = {"detector": 2, "tracker": 2, "selfcal": 3}
 AIMING = {"detector", "tracker", "following"}  # the stages that move a beam that follows
 
 _SUBJECTS = {"detector": "the detector", "tracker": "the tracker", "following": "following a track"}

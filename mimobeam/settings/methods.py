@@ -12,13 +12,14 @@ _OTHER_NAMES = {
     **dict.fromkeys(["mvdr", "capon", "mpdr", "lcmv"], "smi (or lsmi, with diagonal loading)"),
     **dict.fromkeys(["loaded mvdr", "diagonal loading", "dl"], "lsmi"),
     **dict.fromkeys(["bartlett", "das", "delay and sum", "phase shift", "cbf"], "conventional"),
-    **dict.fromkeys(["rcb", "robust capon"], "worst-case"),
+    **dict.fromkeys(["rcb", "robust capon"], "robust-capon"),
 }
+_ADDED_LATER = {"reconstruction", "robust-capon"}  # a plug-in may have had the name first
 
 
 def method_class(name: str) -> type[Method]:
     """A built-in method, or one that an installed package offers."""
-    if name in METHODS:
+    if name in METHODS and not (name in _ADDED_LATER and name in installed("method")):
         return METHODS[name]
     known = _OTHER_NAMES.get(re.sub(r"[\W_]+", " ", name))
     if known and name not in installed("method"):

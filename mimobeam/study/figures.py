@@ -28,8 +28,12 @@ _COLOURS = (
     "#E69F00",
     "#56B4E9",
     "#7F7F7F",
-)  # Okabe–Ito
-_MARKERS = "osD^vPX*"
+    "#882255",
+    "#999933",
+    "#332288",
+)  # Okabe–Ito, then three of Tol's
+_MARKERS = "osD^vPX*<>"
+_MOST_WITH_PERCENTILES = 6  # methods; the dotted curves of more would hide the solid ones
 _PANELS = 20  # in one figure
 _Z95 = 1.96
 _STYLE: Any = {
@@ -122,9 +126,8 @@ def _figure(plan: Plan, panels: dict[str, list[Row]]) -> Figure:
         unused.set_visible(False)
     _vertical(grid[0], plan)
     band = "10th to 90th percentile" if study.measure == "convergence" else "95% confidence"
-    heading = (
-        f"{study.title}\n" * bool(study.title) + f"{study.trials:,} trials a point; bands: {band}"
-    )
+    heading = f"{study.title}\n" * bool(study.title)
+    heading += f"{_array(plan)}{study.trials:,} trials a point; bands: {band}"
     figure.suptitle(heading, fontsize=10, parse_math=False)
     figure.supylabel(LAYOUTS[study.measure].title, fontsize=9)
     entries = {
@@ -142,12 +145,22 @@ def _figure(plan: Plan, panels: dict[str, list[Row]]) -> Figure:
     return figure
 
 
+def _array(plan: Plan) -> str:
+    """The start of a heading, if all points have arrays of one size. Otherwise the panels say."""
+    arrays = {point.scenario.array for point in plan.points}
+    names = {f"{a.tx.size}×{a.rx.size} {'planar ' * a.planar}array; " for a in arrays}
+    return names.pop() if len(names) == 1 else ""
+
+
 def _style(plan: Plan, method: str) -> dict[str, Any]:
     if method == OPTIMUM:
         return {"color": "black", "linestyle": "--"}
     number = plan.methods.index(method)
     colour, marker = _COLOURS[number % len(_COLOURS)], _MARKERS[number % len(_MARKERS)]
-    return {"color": colour, "marker": marker, "markerfacecolor": "none"}
+    style = {"color": colour, "marker": marker, "markerfacecolor": "none"}
+    if method == "tight" and "chebyshev" in plan.methods:  # the two nearly coincide
+        return style | {"linewidth": 4, "markersize": 9, "alpha": 0.5, "zorder": 1.9}
+    return style | ({"zorder": 2.1} if method == "chebyshev" else {})
 
 
 def _curves(axes: Axes, plan: Plan, rows: list[Row]) -> np.ndarray:
@@ -160,6 +173,9 @@ def _curves(axes: Axes, plan: Plan, rows: list[Row]) -> np.ndarray:
         return np.array([r.figures.get(key, np.nan) for r in rows if r.method == method])[order]
 
     x = places[order]
+    dotted = (
+        {} if measure == "loss" and len(plan.methods) > _MOST_WITH_PERCENTILES else layout.dotted
+    )
     if measure in ("loss", "false-alarms"):
         level, name = (0, OPTIMUM) if measure == "loss" else (1, "requested")
         axes.axhline(level, label=name, **_style(plan, OPTIMUM))
@@ -174,9 +190,9 @@ def _curves(axes: Axes, plan: Plan, rows: list[Row]) -> np.ndarray:
         axes.plot(x, y, label=method, **style)
         low, high = y - _Z95 * error, y + _Z95 * error
         axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
-        for key in layout.dotted:
+        for key in dotted:
             axes.plot(x, column(method, key), ":", color=style["color"])
-    for name in layout.dotted.values():
+    for name in dotted.values():
         axes.plot([], [], "k:", label=name)
     axes.update_datalim(np.column_stack([x, x]), updatey=False)  # points with no value too
     return places
@@ -263,6 +279,7 @@ def _convergence(axes: Axes, plan: Plan, rows: list[Row]) -> None:
         if row.excess is not None:
             low, median, high = np.maximum(row.excess, 1e-16)
             sweeps, style = np.arange(1, len(median) + 1), _style(plan, row.method)
-            axes.plot(sweeps, median, label=row.method, markersize=3, **style)
+            style.setdefault("markersize", 3)
+            axes.plot(sweeps, median, label=row.method, **style)
             axes.fill_between(sweeps, low, high, color=style["color"], alpha=0.18, linewidth=0)
     axes.set(xlabel="Sweep", yscale="log", ylim=(1e-12, 10), xlim=(0, None))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from beamformer import METHODS, LinearArray, MimoArray, Problem
+from beamformer import METHODS, Geometry, LinearArray, MimoArray, Problem
 from beamformer.selfcal import subspace
 from beamformer.solvers.krylov import in_krylov_space
 from tests.support import gaussian, sample_covariance
@@ -64,4 +64,5 @@ def test_a_short_window_never_has_its_covariance_formed(name):
     class Unformed(Problem):
         covariance = property(lambda _: pytest.fail("R was formed"))
 
-    assert METHODS[name]().solve(Unformed.from_samples(window(30), *LOOK)).weights.any()
+    problem = Unformed.from_samples(window(30), *LOOK, geometry=Geometry(ARRAY, 3))
+    assert METHODS[name]().solve(problem).weights.any()

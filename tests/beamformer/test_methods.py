@@ -8,6 +8,7 @@ import pytest
 
 from beamformer import (
     METHODS,
+    Geometry,
     InfeasibleError,
     LinearArray,
     Method,
@@ -20,6 +21,7 @@ from tests.support import gaussian, sample_covariance
 
 ARRAY = MimoArray(tx=LinearArray(positions=(0, 2, 4.3)), rx=LinearArray(elements=4))
 STEERING = ARRAY.tx.steering(7), ARRAY.rx.steering(7)
+GEOMETRY = Geometry(ARRAY, 7)
 
 
 @pytest.fixture
@@ -50,7 +52,9 @@ class TestEveryMethod:
         covariance = sample_covariance(samples)
         covariance.flags.writeable = False
         method = METHODS[name]()
-        first, second = (method.solve(Problem(covariance, *STEERING, 200)) for _ in range(2))
+        first, second = (
+            method.solve(Problem(covariance, *STEERING, 200, geometry=GEOMETRY)) for _ in range(2)
+        )
         assert np.array_equal(first.weights, second.weights)
         assert first.tx is None or np.allclose(first.weights, np.kron(first.tx, first.rx))
 
@@ -58,14 +62,16 @@ class TestEveryMethod:
     def test_ignores_the_scale(self, name, samples, scale):
         def weights(scale):
             method = METHODS[name](**{"loading": 10 * scale} if name == "lsmi" else {})
-            return method.solve(Problem(sample_covariance(samples) * scale, *STEERING, 200)).weights
+            covariance = sample_covariance(samples) * scale
+            return method.solve(Problem(covariance, *STEERING, 200, geometry=GEOMETRY)).weights
 
         np.testing.assert_allclose(weights(scale), weights(1), rtol=1e-5)
 
     @pytest.mark.parametrize("pulses", [0, 1, 3])
     def test_survives_a_singular_covariance(self, name, samples, pulses):
         covariance = samples[:pulses].T @ samples[:pulses].conj()
-        weights = METHODS[name]().solve(Problem(covariance, *STEERING, max(pulses, 1))).weights
+        problem = Problem(covariance, *STEERING, max(pulses, 1), geometry=GEOMETRY)
+        weights = METHODS[name]().solve(problem).weights
         assert abs(np.vdot(weights, np.kron(*STEERING))) > 0.5
 
     @pytest.mark.parametrize("kind", ["shared", "apart", "samples", "mixed"])
@@ -80,6 +86,8 @@ class TestEveryMethod:
                 if kind == "apart"
                 else Problem.from_samples(own, tx[n], rx[n])
             )
+        for problem, angle_deg in zip(problems, angles, strict=True):
+            problem.geometry = Geometry(ARRAY, angle_deg)
         method = METHODS[name](**{"max_sweeps": 8} if name == "tight" else {})
         together = method.solve_many(problems)
         np.testing.assert_equal(

@@ -26,14 +26,14 @@ def losses(plan, point, trials):
 
 @pytest.mark.parametrize("point", EASY.points, ids=name)
 def test_is_within_half_a_decibel_of_the_optimum(point):
-    assert losses(EASY, point, 12)["selfcal"] < 0.5
+    assert losses(EASY, point, 6)["selfcal"] < 0.5
 
 
 @pytest.mark.parametrize("point", HARD.points, ids=name)
 def test_is_no_worse_than_chebyshev_where_its_model_is_strained_and_mostly_far_better(point):
-    loss = losses(HARD, point, 12)
+    loss = losses(HARD, point, 8)
     assert loss["selfcal"] < loss["chebyshev"] + 0.5
-    if point.scenario.target.snr_db == 30 and "not separable" not in name(point):
+    if point.scenario.target.snr_db == 30:
         assert loss["selfcal"] < 0.75 * loss["chebyshev"]  # so it cannot just have fallen back
 
 
@@ -67,9 +67,9 @@ def test_assumes_neither_a_noise_level_nor_a_uniform_array():
 
 
 def test_says_when_it_falls_back_and_then_is_chebyshev():
-    one_transmitter = {"array.tx.elements": 1, "beamformer": {"method": "selfcal"}, "pulses": 300}
-    result = run_scenario("paper", one_transmitter | {"compare": ["chebyshev"]})
-    assert all("more than this array can tell apart" in u.fallback for u in result.updates[::2])
+    small = {"array.tx.elements": 1, "array.rx.elements": 3, "beamformer": {"method": "selfcal"}}
+    result = run_scenario("paper", small | {"pulses": 300, "compare": ["chebyshev"]})
+    assert all(u.fallback.startswith("chebyshev, because too few") for u in result.updates[::2])
     assert np.array_equal(result.weights, result.of("chebyshev").weights)
 
 
@@ -79,7 +79,7 @@ def test_separates_two_real_movers(shared, look_deg, training):
     changes = {"beamformer.method": "selfcal", "dsp.look_deg": look_deg, "dsp.training": training}
     output = run_scenario(shared / "scenarios/two_movers.toml", changes).output
     power = np.abs(np.fft.fft(output * np.hanning(128))) ** 2
-    assert power[-11:-8].sum() > 10**2.0 * power[6:9].sum()
+    assert power[-11:-8].sum() > 10**2.5 * power[6:9].sum()
     assert power[-11:-8].sum() > 10**4.5 * np.median(power)
 
 

@@ -26,12 +26,12 @@ def fingerprint(rows):
     ]
 
 
-def outcome(name, changes):
-    """A bundled scenario's whole run, with five updates of every method but an unused selfcal."""
+def outcome(name):
+    """A bundled scenario's whole run, with five updates of each method that is as it always was."""
     scenario = load_scenario(name)
-    methods = sorted(set(METHODS) - {"selfcal"} | set(scenario.method_names))
+    methods = sorted(set(METHODS) - {"selfcal", "reconstruction", "robust-capon"})
     updates = {"dsp.update_every": scenario.pulses // PARTS, "compare": methods}
-    result = run_scenario(name, updates | changes)
+    result = run_scenario(name, updates)
     found = {"table": scenario.table(), "samples": fingerprint(result.snapshots.reshape(PARTS, -1))}
     for method in methods:
         own = result.of(method)

@@ -9,8 +9,6 @@ from tests.compatibility import results, surface
 from tests.compatibility.releases import RECORDINGS, RELEASES, golden
 
 OPTIONAL = ("VAR_POSITIONAL", "VAR_KEYWORD")
-# Release 0.1's selfcal took every coherent echo for the target's own. That is now on request.
-AS_BEFORE = {"multipath": {"beamformer.combine_multipath": True}}
 
 each_release = pytest.mark.parametrize("release", RELEASES)
 
@@ -83,7 +81,7 @@ def test_every_export_holds_what_it_held(release, tmp_path):
 
 @pytest.mark.parametrize("name", results.SCENARIOS)
 def test_a_bundled_scenario_gives_the_same_settings_samples_and_weights(name):
-    then, now = golden("0.1", "scenarios")[name], results.outcome(name, AS_BEFORE.get(name, {}))
+    then, now = golden("0.1", "scenarios")[name], results.outcome(name)
     assert now["table"] == then.pop("table")  # no new key, which release 0.1 would refuse
     np.testing.assert_allclose(now["samples"], then.pop("samples"), rtol=1e-11, atol=1e-9)
     for method, old in then.items():

@@ -1,7 +1,15 @@
 import numpy as np
 import pytest
 
-from beamformer import METHODS, InputError, LinearArray, MimoArray, Problem, probability_bound
+from beamformer import (
+    METHODS,
+    Geometry,
+    InputError,
+    LinearArray,
+    MimoArray,
+    Problem,
+    probability_bound,
+)
 from dsp.beams.doppler_band import split_band
 from dsp.beams.doppler_search import strongest_doppler
 from dsp.beams.training import pointing_mismatch, target_free_problem
@@ -140,6 +148,7 @@ def test_every_method_keeps_a_strong_target_on_a_planar_array(name, size):
     look = [side.steering(10, 20) for side in sides]
     doppler = strongest_doppler(samples, clock, np.kron(*look), np.zeros(len(actual)), 64, size[1])
     problem = target_free_problem(samples[:, None], 0, clock, doppler, *look, 64)
+    problem.geometry = Geometry(MimoArray(tx=sides[0], rx=sides[1]), 10, 20)
     w = METHODS[name]().solve(problem).weights
     assert abs(np.vdot(w, actual)) ** 2 > 0.6 * len(actual) * np.vdot(w, w).real
 

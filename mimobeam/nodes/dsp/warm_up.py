@@ -10,7 +10,7 @@ from importlib import import_module
 
 import numpy as np
 
-from beamformer import Problem, Pulses
+from beamformer import Geometry, LinearArray, MimoArray, Problem, Pulses
 from beamformer.methods.classical import Conventional
 from mimobeam.nodes.workers.executors import cores
 from mimobeam.settings.scenario import Scenario
@@ -57,7 +57,8 @@ def warm_up_methods(scenario: Scenario) -> None:
     channels = len(tx) * len(rx)
     echoes = 1 + np.kron(*(np.exp(2j * np.arange(len(side))) for side in (tx, rx)))  # coherent
     samples = _noise(2 * channels, channels) + 10 * _noise(2 * channels, 1) * echoes
-    problem = Problem.from_samples(samples, tx, rx)
+    array = MimoArray(tx=LinearArray(elements=len(tx)), rx=LinearArray(elements=len(rx)))
+    problem = Problem.from_samples(samples, tx, rx, geometry=Geometry(array, 0))
     for name, method in scenario.methods().items() if scenario.active_beams else ():
         try:
             method.solve(problem)

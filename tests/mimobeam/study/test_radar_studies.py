@@ -67,7 +67,7 @@ def test_training_without_the_target_meets_its_targets_on_small_boards():
         result = run_study("training", changes | {"methods": ["chebyshev", "selfcal"]}, workers=1)
         return [row for row in result.rows if row["method"] != "optimum"]
 
-    assert min(row["loss_db"] for row in rows("window", [20], 10)) > 3
+    assert min(row["loss_db"] for row in rows("window", [20], 10) if row["method"] != "selfcal") > 3
     for row in rows("target-free", [-10, 20], 100):
         if row["method"] == "selfcal":
             assert row["loss_db"] <= 0.75 and row["loss_p95_db"] <= 1.5, row
