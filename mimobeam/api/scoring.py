@@ -52,6 +52,12 @@ def score(points: Any, truth: Any, scenario: ScenarioLike) -> dict[str, Any]:
     known = _table(truth, "truth", TRUTH_DTYPE, scenario)
     if scenario.radar.gate_m and not np.isfinite(found["range_m"]).all():
         raise InputError("a point has no finite range, so any target would match it; drop it")
+    # A simulated target with no range is in every gate. Any other row must have its own.
+    ranged = (known["target"] < 0) | bool(scenario.capture)
+    gates = scenario.radar.gate_at(known["range_m"][ranged])
+    if scenario.radar.gates > 1 and not np.isfinite(gates).all():
+        remedy = "drop it" if scenario.radar.gate_m else "set radar.gate_m = METRES"
+        raise InputError(f"a row of the truth has no gate, so any point would match it; {remedy}")
     totals = DetectionScore(scenario.radar, scenario.array, scenario.prf_hz)
     if len(known) or (scenario.link.truth and not scenario.capture):
         frames = np.union1d(found["frame"], known["frame"]).tolist() or [0]

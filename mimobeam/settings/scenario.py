@@ -190,7 +190,8 @@ class Scenario(Scene):
             return gate_of(Beam(range_m=capture.range_m), radar, "capture.")
         if self.all_targets:
             range_m = self.start_of(self.all_targets[0])[0] or 0
-            return min(max(round(radar.gate_at(range_m)), 0), radar.gates - 1)
+            gate = round(radar.gate_at(range_m)) if radar.gate_m else 0
+            return min(max(gate, 0), radar.gates - 1)
         return None if self.detect or capture else 0
 
     @property

@@ -125,6 +125,24 @@ def test_points_that_cannot_be_scored_are_refused(result, points, says):
         mimobeam.score(points, result.truth, result.scenario)
 
 
+def test_truth_that_cannot_be_placed_in_a_gate_is_refused(result):
+    points = {"frame": [0], "gate": [40]}
+    with pytest.raises(InputError, match="any point would match it; drop it"):
+        mimobeam.score(points, {"frame": [0], "range_m": [np.nan]}, result.scenario)
+    bare = {"array": SCENE["array"], "capture": {"axes": ["frame", "pulse", "gate", "channel"]}}
+    bare["detect"] = {}
+    capture = mimobeam.run_scenario(bare, samples=result.cube.reshape(4, 32, 48, 8)).scenario
+    with pytest.raises(InputError, match=r"set radar\.gate_m = METRES"):
+        mimobeam.score(points, {"frame": [0], "gate": [3]}, capture)
+
+
+@pytest.mark.parametrize("metres", [{}, {"gate_m": 1}])
+def test_a_simulated_target_with_no_range_is_found_in_any_gate(metres):
+    scene = {"pulses": 64, "array": SCENE["array"], "radar": {"gates": 8} | metres}
+    own = mimobeam.run_scenario(scene | {"target": {"angle_deg": 3, "snr_db": 0}})
+    assert mimobeam.score({"frame": [0], "gate": [5]}, own.truth, own.scenario)["found_share"] == 1
+
+
 def test_a_recording_gives_the_run_frame_by_frame(result, recording):
     frames = list(recording.frames())
     assert [(f.frame, f.time_s) for f in frames] == [(f.frame, f.time_s) for f in result.frames]
