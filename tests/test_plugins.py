@@ -94,17 +94,22 @@ def test_a_run_with_both_is_steered_resumed_and_verified(there, start, tmp_path)
     assert [round(u.look_deg) for u in result.updates[-2:]] == [12, -20]
     with pytest.raises(ValueError, match="unknown detector 'cfar'"):
         mimobeam.run_scenario(tmp_path / "a.mcap")
+    again = mimobeam.run_scenario(
+        tmp_path / "a.mcap", {"pulses": 320}, detector=Cfar, tracker=Nearest
+    )
+    assert len(again.tracks)
     ours = {"detect.method": "adaptive", "track.method": "kalman", "pulses": 320}
     assert len(mimobeam.run_scenario(tmp_path / "a.mcap", ours).tracks)
 
 
-def test_a_study_draws_their_detector_beside_ours(here):
+def test_a_study_draws_their_detector_beside_ours(here, caplog):
     changes = {"methods": ["adaptive", "cfar"], "trials": 20, "cases": []}
     changes |= {"sweep": {"target.snr_db": [-22, -5]}, "detect.method": "cfar", "detect.guard": 3}
     result = mimobeam.run_study("detection", changes, workers=1)
     for method in "adaptive", "cfar":
         weak, strong = result["pd"][result["method"] == method]
         assert weak < 0.3 and strong > 0.9
+    assert "has no effect" not in caplog.text
     (figure,) = result.figures()
     assert {"adaptive", "cfar"} <= {text.get_text() for text in figure.legends[0].get_texts()}
 

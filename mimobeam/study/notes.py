@@ -65,6 +65,8 @@ def _idle(study: Study, key: str, scenarios: list[Scenario], placeholder: bool) 
     path = steps(key)
     if path[0] in ("link", "name"):
         return "a trial runs in one process, unwatched"
+    if path == ["detect", "method"] and any(_studied_plugin(study, s) for s in scenarios):
+        return None  # it says whose keys the table holds
     if path in (
         [["detect", "method"]] if study.detects else [["beamformer", "method"], ["compare"]]
     ):
@@ -85,6 +87,11 @@ def _idle(study: Study, key: str, scenarios: list[Scenario], placeholder: bool) 
         if path[-1] in drawn and "waypoints" not in path and "look_waypoints" not in path:
             return "draw replaces it in every trial"
     return None
+
+
+def _studied_plugin(study: Study, scenario: Scenario) -> bool:
+    detect = scenario.detect
+    return bool(detect and detect.model_extra and detect.method in study.methods)
 
 
 def _silent(study: Study, scenarios: list[Scenario], varied: list[str]) -> Iterator[str]:

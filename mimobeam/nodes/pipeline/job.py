@@ -105,7 +105,14 @@ def open_job(
             f"{recording.path} holds one range gate and no frames, so there is nothing to search; "
             "record a run that has [radar] or [detect]"
         )
-    scenario = adjusted(recording.scenario, overrides, REPLAY_KEYS, implied)
+    absent = {  # a plug-in that is replaced need not be installed
+        f"{stage.key}.method": stage.table.BUILT_IN[0]
+        for stage in STAGES
+        if stage.key in replaced
+        and (table := getattr(recording.scenario, stage.key))
+        and table.method not in stage.names
+    }
+    scenario = adjusted(recording.scenario, {**overrides, **absent}, REPLAY_KEYS, implied)
     commands = commands_to_repeat(recording, {**overrides, **dict.fromkeys(replaced)})
     lead_in = None if "track" in replaced else stored_lead_in(recording, scenario)
     return Job(scenario, recording, None, commands, lead_in, **stages)
