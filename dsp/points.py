@@ -104,16 +104,17 @@ def mounted(points: Points, mount: Mount) -> Points:
 def columns_of(
     given: Any, needed: Sequence[str], optional: Sequence[str], maker: str
 ) -> dict[str, Reals]:
-    """The columns that a user's stage gave as a mapping or a structured array, checked."""
+    """The columns of a user's mapping, data frame or structured array, checked."""
     names = given.dtype.names if isinstance(given, np.ndarray) else getattr(given, "keys", tuple)()
-    if not set(needed) <= set(names or ()) <= {*needed, *optional}:
+    names = [] if names is None else list(names)  # a data frame's have no truth value
+    if not set(needed) <= set(names) <= {*needed, *optional}:
         raise InputError(
             f"the {maker} should give the columns {', '.join(needed)}, and may add "
             f"{', '.join(optional)}; it gave {', '.join(map(str, names or [type(given).__name__]))}"
         )
-    if wrong := [name for name in names or () if np.iscomplexobj(given[name])]:
+    if wrong := [name for name in names if np.iscomplexobj(given[name])]:
         raise InputError(f"the {maker}'s {wrong[0]} should be real, not complex")
-    columns = {name: np.asarray(given[name], float) for name in names or ()}
+    columns = {name: np.asarray(given[name], float) for name in names}
     if len(shapes := {column.shape for column in columns.values()}) > 1 or len(min(shapes)) != 1:
         raise InputError(f"the {maker}'s columns should be lists of one length, not {shapes}")
     return columns

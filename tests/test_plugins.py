@@ -205,6 +205,15 @@ def test_a_result_that_no_radar_could_give_is_a_fault(stage, result, fault, capl
     assert not len(run.tracks)
 
 
+def test_columns_may_come_as_a_data_frame():
+    class Frame(dict):
+        def keys(self):  # as in pandas, an array with no truth value
+            return np.array(list(self))
+
+    run = mimobeam.run_scenario(SHORT, detector=Fixed(Frame(POINT)), tracker=Fixed(Frame(TRACK)))
+    assert run.points["gate"].tolist() == [3, 3] and run.tracks["y_m"].tolist() == [5, 5]
+
+
 def test_a_tracker_that_cannot_save_or_restore_its_state_is_named():
     scenario = mimobeam.load_scenario(SHORT)
     memory = scenario.processor(track=Fixed(b"")).memory()
