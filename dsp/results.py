@@ -1,12 +1,14 @@
 """What the processor gives: a beam's weights, and a frame's detections and tracks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from beamformer.types import Reals, Weights
 from dsp.points import Points, TrackRows
 
 Following = Literal["tracking", "searching", "lost"]
+# The kinds of ghost that the detector counts, and what one of each is called.
+GHOSTS = {"leakage": "leakage point", "iq_images": "I/Q image", "multipath": "multipath ghost"}
 
 
 @dataclass(eq=False)
@@ -81,6 +83,7 @@ class Detections:
         fault: Why the frame could not be searched, so that it has no points.
         note: What the detector had to do, such as loading a frame too small to train on.
         run: The run's identifier.
+        ghosts: How many points were left out as `leakage`, `iq_images` and `multipath`, where any.
     """
 
     frame: int
@@ -91,6 +94,7 @@ class Detections:
     fault: str | None = None
     note: str | None = None
     run: str = ""
+    ghosts: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass(eq=False)

@@ -7,10 +7,12 @@
 3. `cfar`: each cell's strongest beam over its noise `floor`, and the threshold.
 4. `peaks`: the cells over the threshold that are neither sidelobes nor clutter.
 5. `measurement`: the plane waves in each peak, and their places between the cells.
-6. `dead_elements` and `jammers`: what else the frame tells.
+6. `ghosts`: leakage and I/Q images, which are left out, as is `measurement.multipath`.
+7. `dead_elements` and `jammers`: what else the frame tells.
 
-The steps share the array's `aperture`, a `wave_fit`, `kernels` and `scratch` memory. `stage` runs
-any detector that follows `protocol`, and `score` and `doppler_sign` judge its points.
+The steps share the array's `aperture`, the chirp's `sweep`, a `wave_fit`, `kernels` and `scratch`
+memory. `stage` runs any detector that follows `protocol`, `score` and `doppler_sign` judge its
+points, and `theory` says what to expect of it.
 """
 
 from dsp.detection.detector import Detector

@@ -6,6 +6,7 @@ import numpy as np
 
 from beamformer.types import Reals
 from dsp.detection.analysis import FrameAnalysis
+from dsp.detection.doppler import MAIN_LOBE
 from dsp.detection.measurement.reflectors import Reflectors
 from dsp.detection.training import DEAD
 
@@ -32,11 +33,9 @@ def silent_channels(
     if not len(witnesses):
         return silent, witnesses
     spectrum, covariance = frame.spectrum, frame.interference.covariance
-    rows, gates = _cells_of(found, frame)
+    rows, gates = found.cells(*frame.spectrum.cells.shape[:2])
     returns = (spectrum.cells[rows, gates] * spectrum.tdm_phases[rows]).T
     scales = floor.sum() / len(floor) / floor[gates]
-    if len(floor) > 1:
-        scales *= (rows | gates) > 0  # the first cell holds the ADC's offset, which is no echo
     sides, together = _elements(frame.elements[:, frame.live].tobytes())
     # Each element is whitened by itself, which takes jammers out of a transmitter's channels.
     powers = (returns.conj() * np.linalg.solve(covariance * together, returns)).real * scales
@@ -95,7 +94,7 @@ def cancel_by_chance(
     are then held against those that the rest of it finds, by their posterior probability.
     """
     frame, found = whole
-    rows, gates = _cells_of(found, frame)
+    rows, gates = found.cells(*frame.spectrum.cells.shape[:2])
     row, gate = rows[witnesses][0], gates[witnesses][0]
     if not _near(found, frame, row, gate)[witnesses].all():
         return False
@@ -114,12 +113,7 @@ def cancel_by_chance(
 
 
 def _near(found: Reflectors, frame: FrameAnalysis, row: int, gate: int) -> np.ndarray:
-    """Which reflectors have this cell in their main lobe, of two cells on each side."""
+    """Which reflectors have this cell in their main lobe."""
     bins = len(frame.spectrum.cells)
     down = (found.bins - row + bins / 2) % bins - bins / 2
-    return (np.abs(down) < 2) & (np.abs(found.gates - gate) < 2)
-
-
-def _cells_of(found: Reflectors, frame: FrameAnalysis) -> tuple[np.ndarray, np.ndarray]:
-    bins, gates, _ = frame.spectrum.cells.shape
-    return np.rint(found.bins).astype(int) % bins, np.rint(found.gates).astype(int) % gates
+    return (np.abs(down) < MAIN_LOBE) & (np.abs(found.gates - gate) < MAIN_LOBE)

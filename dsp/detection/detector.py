@@ -13,6 +13,7 @@ from dsp.detection.aperture import aperture_of
 from dsp.detection.doppler import Map, doppler_spectrum
 from dsp.detection.protocol import FrameResult
 from dsp.detection.settings import FEWEST_CELLS, DetectSettings
+from dsp.detection.sweep import Sweep, focus
 from dsp.points import POINT_DTYPE, Points, make_points
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ class Detector:
         radar: The frame's size, and what turns cells into metres and velocities.
         prf_hz: Pulses a second, or NaN if that is unknown. Doppler and velocity are then NaN.
         settings: The `[detect]` table.
+        sweep: Of an FMCW radar. With it, ranges are free of the Doppler shift.
 
     Attributes:
         cells: The range–Doppler cells in a frame. `pfa` times this is its expected false points.
@@ -43,10 +45,16 @@ class Detector:
     Settings = DetectSettings
 
     def __init__(
-        self, array: MimoArray, radar: Radar, prf_hz: float, settings: DetectSettings | None = None
+        self,
+        array: MimoArray,
+        radar: Radar,
+        prf_hz: float,
+        settings: DetectSettings | None = None,
+        sweep: Sweep | None = None,
     ) -> None:
         self.array, self.radar, self.prf_hz = array, radar, prf_hz
-        self.settings = settings or DetectSettings()
+        self.settings, self.sweep = settings or DetectSettings(), sweep
+        self._focus = focus(array, radar)
         self.cells = radar.frame_pulses * radar.gates
         self._check_settings()
         self._delays = radar.delays(array.tx.size).repeat(array.rx.size)
@@ -64,24 +72,23 @@ class Detector:
             InputError: If it has another shape, or holds NaN or infinite values.
         """
         from dsp.detection.dead_elements import cancel_by_chance, silent_channels
-        from dsp.detection.measurement.reflectors import ReflectorFinder
 
         analysis = self._analyse(cube)
         if analysis is None:
             return FrameResult(np.zeros(0, POINT_DTYPE), np.zeros(0), "every sample is zero")
-        finder = ReflectorFinder(analysis, self.radar)
-        found = finder.find()
-        silent, witnesses = silent_channels(analysis, found, finder.scan.gate_floor)
+        found, ghosts, floor = self._reflectors(analysis)
+        silent, witnesses = silent_channels(analysis, found, floor)
         if witnesses.any():
             rest = analysis.without(silent)
-            again = ReflectorFinder(rest, self.radar).find()
+            again, other_ghosts, _ = self._reflectors(rest)
             if not cancel_by_chance(witnesses, (analysis, found), (rest, again)):
-                analysis, found = rest, again
+                analysis, found, ghosts = rest, again, other_ghosts
         points = self._as_points(found, *analysis.aperture.angles_deg(found.sines))
         points["frame"], points["time_s"] = frame, time_s
         if not self.settings.still:
-            points = points[np.abs(found.bins) > 0.5]
-        return FrameResult(points, analysis.jammers_deg(), analysis.note)
+            points = points[~found.still]
+        note = "; ".join(filter(None, [analysis.note, self._out_of_focus(points)])) or None
+        return FrameResult(points, analysis.jammers_deg(), note).with_ghosts(ghosts)
 
     def maps(self, cube: Cube) -> tuple[Map, Map]:
         """Range–Doppler maps before and after adaptation, for displays.
@@ -114,11 +121,42 @@ class Detector:
         spectrum = doppler_spectrum(cube, self._delays)
         return FrameAnalysis(spectrum, self.array, self.settings) if spectrum.least_noise else None
 
+    def _reflectors(self, analysis: "FrameAnalysis") -> tuple["Reflectors", dict[str, int], Reals]:
+        """Those that are no ghosts, how many of each kind are, and the noise's shape over range."""
+        from dsp.detection.ghosts import iq_images, leakage
+        from dsp.detection.measurement.reflectors import ReflectorFinder
+
+        finder = ReflectorFinder(analysis, self.radar)
+        found = finder.find()
+        leaked = leakage(found, self.radar, self.sweep)
+        images = iq_images(analysis, found, self.sweep) & ~leaked
+        crossed = found.crossed & ~(leaked | images)
+        ghosts = {"leakage": leaked.sum(), "iq_images": images.sum(), "multipath": crossed.sum()}
+        return found.of(~(leaked | images | crossed)), ghosts, finder.scan.gate_floor
+
+    def _out_of_focus(self, points: Points) -> str | None:
+        """A warning, if some points lie where real echoes are not plane waves in one gate."""
+        least_m, most_sine = self._focus
+        places = []
+        if self.sweep and (points["range_m"] < least_m).any():
+            places.append(f"nearer than {least_m:.2g} m")
+        if self.sweep and (np.abs(points["x_m"]) > most_sine * points["range_m"]).any():
+            places.append(f"beyond ±{math.degrees(math.asin(most_sine)):.0f}°")
+        if not places:
+            return None
+        return (
+            f"the array is out of focus {' and '.join(places)}, so points there may be weak, "
+            "misplaced or doubled"
+        )
+
     def _as_points(self, found: "Reflectors", angle_deg: Reals, elevation_deg: Reals) -> Points:
         pulses = self.radar.frame_pulses
         doppler_hz = found.bins * (self.prf_hz / pulses if pulses > 1 else math.nan)
         snr_db = 10 * np.log10(found.snr)
-        return make_points(self.radar, found.gates, doppler_hz, angle_deg, elevation_deg, snr_db)
+        gates = found.gates - (self.sweep.doppler_shift(doppler_hz) if self.sweep else 0)
+        points = make_points(self.radar, gates, doppler_hz, angle_deg, elevation_deg, snr_db)
+        points["gate"] = found.gates  # where the echo is in the cube
+        return points
 
     def _check_settings(self) -> None:
         radar, settings = self.radar, self.settings

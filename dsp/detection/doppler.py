@@ -14,6 +14,7 @@ from dsp.fourier import windowed_fft
 Cells = Annotated[Complex, "bins gates channels"]
 Map = Annotated[Reals, "bins gates"]
 
+MAIN_LOBE = 2  # cells on each side of a return's own, after a Hann window
 PATCH = 7  # cells a side around a return: they hold three quarters of its unwindowed SNR
 # Single precision rounds 140 dB under the strongest cell, and not at random. A frame with no
 # noise is given a floor this far under that cell instead.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import gammainc, gammainccinv
 
 from beamformer.types import Reals
-from dsp.detection.kernels import loop
+from dsp.detection.kernels import DEVIATIONS, loop
 
 CLIPPED_SHARE = 2.5e-3  # of noise is left out of a level, with all that is stronger
 CLIPPED_EFFICIENCY = 0.9  # the level then varies as a plain mean of this share of the cells
@@ -18,7 +18,6 @@ _ENOUGH_VALUES = 300
 _ENOUGH_CELLS = 48
 _NEIGHBOUR = 4 / 9  # of a peak's power is in the next cell, after a Hann window
 _BINS_POOLED = 15  # a median over these follows a slope, and passes over a ridge of clutter
-_RIDGE_DEVIATIONS = 4.0  # how far a bin stands out before it is held to be a ridge
 _ITERATIONS = 3  # of clipping: from the geometric mean, a fourth moves the level by under 1%
 _BITS_OF_ONE, _BITS_AN_OCTAVE = 127 * 2**23, 2**23
 
@@ -97,7 +96,7 @@ def doppler_levels(
         around = np.add.outer(np.arange(bins), np.arange(_BINS_POOLED) - _BINS_POOLED // 2)
         medians = np.sort(means.take(around, mode="wrap"))[:, _BINS_POOLED // 2]
         level = Level(np.maximum(medians, np.float32(0.01)), pooled)
-    return level, means > level.mean * (1 + _RIDGE_DEVIATIONS / math.sqrt(each))
+    return level, means > level.mean * (1 + DEVIATIONS / math.sqrt(each))
 
 
 @loop("f4[:, ::1], i8, f8, f8, f4[::1], f4[:, ::1]")

@@ -7,13 +7,12 @@ import numpy as np
 
 from beamformer.types import Complex, Covariance, Reals
 from dsp.detection.aperture import Aperture, Sines, aperture_of
-from dsp.detection.wave_fit import fit_waves
+from dsp.detection.training import JAMMED
+from dsp.detection.wave_fit import GOOD_FIT, LONGEST_STEP_RAD, fit_waves
 
-_JAMMED = 4.0  # an eigenvalue over the smallest. Real receivers' noise differs by up to 3.
-_INSIDE = 0.85  # of a steering vector must lie in the jammers' subspace, despite array errors
 _COHERENT = 3.0  # the strongest mix of the transmitters over the next
 _ALIKE = 0.99  # |ρ| from which two beams have descended to the same null
-_STEPS, _LONGEST_STEP_RAD = 3, 0.35  # of Gauss–Newton, for each axis
+_STEPS = 3  # of Gauss–Newton, for each axis
 
 
 def jammer_bearings(
@@ -42,7 +41,7 @@ def jammer_bearings(
     # Few cells spread the noise's own eigenvalues (Marchenko and Pastur, 1967).
     ratio = min(len(values) / (cells * len(places)), 0.8) ** 0.5
     noise = np.count_nonzero(
-        values <= values[0] * max(_JAMMED, 1.5 * ((1 + ratio) / (1 - ratio)) ** 2)
+        values <= values[0] * max(JAMMED, 1.5 * ((1 + ratio) / (1 - ratio)) ** 2)
     )
     if noise == len(values):
         return np.zeros(0)
@@ -77,8 +76,10 @@ def _incoherent(
 def _lone(vector: Complex, aperture: Aperture) -> Sines:
     """For one jammer, MUSIC is the plane wave nearest to its eigenvector, and quicker so."""
     start = aperture.sines[np.abs(aperture.steering @ vector.conj()).argmax()]
-    fit = fit_waves(vector[None], start[None, None], aperture, np.eye(len(vector), dtype=complex))
-    return fit.sines[np.vecdot(fit.residue, fit.residue).real <= 1 - _INSIDE, 0]
+    fit = fit_waves(
+        vector[None], start[None, None], aperture.positions, np.eye(len(vector), dtype=complex)
+    )
+    return fit.sines[np.vecdot(fit.residue, fit.residue).real <= 1 - GOOD_FIT, 0]
 
 
 def _nulls(null: Annotated[Complex, "receivers noise"], aperture: Aperture) -> Sines:
@@ -86,11 +87,11 @@ def _nulls(null: Annotated[Complex, "receivers noise"], aperture: Aperture) -> S
     size, noise = null.shape
     # Every beam descends to its nearest null, since two jammers may be closer than two beams.
     outside = np.abs(aperture.steering @ null) ** 2 @ np.full(noise, 1 / size)
-    sines = aperture.sines[outside < 2 * (1 - _INSIDE)]
+    sines = aperture.sines[outside < 2 * (1 - GOOD_FIT)]
     slopes = np.hstack(
         [null, *(2j * np.pi * along[:, None] * null for along in aperture.positions.T)]
     )
-    longest = _LONGEST_STEP_RAD / aperture.widths
+    longest = LONGEST_STEP_RAD / aperture.widths
     for _ in range(_STEPS * len(aperture.axes)):
         steering = aperture.steer(sines)
         parts = (steering @ slopes).view(float).reshape(len(sines), 1 + len(longest), 2 * noise)
@@ -101,7 +102,7 @@ def _nulls(null: Annotated[Complex, "receivers noise"], aperture: Aperture) -> S
     alike = np.abs(unit @ unit.conj().T) > _ALIKE
     chosen: list[int] = []
     for index in np.argsort(outside, kind="stable"):
-        if outside[index] > 1 - _INSIDE or len(chosen) == size - noise:
+        if outside[index] > 1 - GOOD_FIT or len(chosen) == size - noise:
             break
         if not any(alike[index, other] for other in chosen):
             chosen.append(index)

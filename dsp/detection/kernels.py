@@ -11,6 +11,7 @@ from beamformer.types import Complex, Reals
 
 Whitener = Annotated[Complex, "channels channels"]
 
+DEVIATIONS = 4.0  # what lies further over the mean of noise is taken to be more than noise
 CHUNK_SAMPLES = 2**18  # values that are worked on at once, so that they stay in the cache
 
 # Kernels here work in arrays that they are given. Without reference counts they compile sooner.
@@ -45,6 +46,11 @@ def split_energies(parts: Reals, chosen: Reals, inside: Reals, outside: Reals) -
             ones += square * chosen[part]
             zeros += square * (np.float32(1) - chosen[part])
         inside[row], outside[row] = ones, zeros
+
+
+def noise_limit(dimensions: int) -> float:
+    """The energy that noise of power 1 in so many dimensions seldom exceeds."""
+    return dimensions + DEVIATIONS * dimensions**0.5
 
 
 def inverse_root(covariance: Complex) -> Whitener:

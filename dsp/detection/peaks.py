@@ -2,6 +2,10 @@
 
 Each is judged in its own beam. It must be a local maximum there, stand above any ridge through it,
 and exceed what the sidelobes of stronger peaks can explain.
+
+A point reflector's response falls away on both sides where the window's main lobe ends, which the
+speckle of clutter and the skirt of a stronger peak seldom do. Such a peak is resolved. It is no
+sidelobe beyond those that the window has, and no part of a ridge, so a row does not hide itself.
 """
 
 import math
@@ -15,18 +19,17 @@ from beamformer.types import Complex, Reals
 from dsp.detection.analysis import FrameAnalysis
 from dsp.detection.cfar.scan import Scan
 from dsp.detection.cfar.threshold import for_estimated_noise
-from dsp.detection.doppler import Spectrum
+from dsp.detection.doppler import MAIN_LOBE, Spectrum
 from dsp.detection.floor import CLIPPED_EFFICIENCY, clipping
 from dsp.detection.kernels import loop
 
 Filters = Annotated[Complex, "peaks channels"]
 
-_MAIN_LOBE = 2  # cells on each side
 _RIDGE_REACH = 48  # cells on each side that show a ridge,
 _FEWEST_IN_RIDGE = 12  # if there are this many
 _RIDGE_DEVIATIONS = 3.0  # noise alone rises this far in one of 200 windows
-_SKIRT_CELLS = 5  # on each side, which show a sidelobe's height
-_SKIRT_MARGIN = 1.5  # a sidelobe's crest over their root mean square
+_VALLEY = 0.25  # of a peak's amplitude: where its main lobe ends, its response is under this
+_SKIRT_MARGIN = 1.5  # a sidelobe's crest over the root mean square of the cells around it
 _NEGLIGIBLE = 0.1  # a sidelobe's amplitude, over the noise's
 # Of the noise in neighbouring gates. Without a window, it stands for a bell of the same width.
 _GATE_CORRELATION = {"none": 0.17, "hamming": 0.625, "hann": 0.667, "blackman": 0.755}
@@ -59,23 +62,28 @@ def reflectors_among(
     rows, gates, filters, power = rows[tops], gates[tops], filters[tops], power[tops]
     peaks = spectrum.cells, rows, gates, filters
 
-    needed = (np.zeros(gate_count) + scan.threshold)[gates]
-    ridges, spreads = scan.ridges[rows], (spectrum.bins.spread, training.gate_spread)
-    floors = scan.doppler_floor, scan.gate_floor
-    work, levels = np.empty(2 * _RIDGE_REACH), np.empty(len(tops))
-    for axis in (1,) if scan.per_bin else (0, 1):
-        count = _ridge_levels(*peaks, axis, *floors, *clipping(1), work, levels)
-        if count >= _FEWEST_IN_RIDGE:
-            values = CLIPPED_EFFICIENCY * count / spreads[axis]
-            raised = (levels > 1 + _RIDGE_DEVIATIONS / math.sqrt(values)) | ridges & bool(axis)
-            local = levels * for_estimated_noise(scan.known_threshold, values)
-            needed = np.maximum(needed, local * raised)
-
     stretch = _oversampling(radar.range_window, training.cell_correlation[1])
     over_bins = _sidelobe_envelope("hann" if spectrum.bins.tapered else "none", bin_count)
     over_gates = _range_envelope(radar, gate_count, stretch)
+
+    needed = (np.zeros(gate_count) + scan.threshold)[gates]
+    floors, dense = (scan.doppler_floor, scan.gate_floor), frame.settings.dense
+    work, (levels, counts) = np.empty((2, 2 * _RIDGE_REACH + 1)), np.empty((2, len(tops)))
+    resolved = np.full(len(tops), dense)
+    axes = (0, over_bins, spectrum.bins.spread), (1, over_gates, training.gate_spread)
+    for axis, envelope, spread in axes[scan.per_bin : 2 - dense]:
+        lobe = int(np.count_nonzero(envelope > _VALLEY))
+        _ridge_levels(*peaks, axis, lobe, *floors, *clipping(1), work, levels, counts, resolved)
+        values = CLIPPED_EFFICIENCY * counts / spread
+        raised = levels > 1 + _RIDGE_DEVIATIONS / np.sqrt(values)
+        raised |= scan.ridges[rows] & bool(axis)
+        local = levels * for_estimated_noise(scan.known_threshold, values)
+        needed = np.maximum(needed, local * raised)
+
     leaks = np.zeros(len(tops))
-    _leaks(*peaks, power, over_bins, over_gates, training.gate_spread, scan.per_bin, leaks)
+    _leaks(
+        *peaks, power, resolved, over_bins, over_gates, training.gate_spread, scan.per_bin, leaks
+    )
     return tops[np.sqrt(power) > np.sqrt(needed) + leaks]
 
 
@@ -143,44 +151,81 @@ def _clipped_mean(values: Reals, count: int, clip: float, gain: float) -> float:
     return level
 
 
-@loop(_PEAKS + "c8[:, ::1], i8, f4[::1], f4[::1], f8, f8, f8[::1], f8[::1]")
+@loop()
+def _resolved(amplitudes: Reals, at: int, lobe: int) -> bool:
+    """Whether a local maximum has a valley on each side, give or take the noise's amplitude of 1.
+
+    A valley between two reflectors is measured against the stronger.
+    """
+    last, peak = len(amplitudes) - 1, amplitudes[at]
+    found = peak >= max(amplitudes[max(at - 1, 0)], amplitudes[min(at + 1, last)])
+    for valley in at - lobe, at + lobe:
+        beyond = amplitudes[min(max(2 * valley - at, 0), last)]
+        if 0 <= valley <= last:
+            found &= amplitudes[valley] < _VALLEY * max(peak, beyond) + 1
+    return found
+
+
+@loop(
+    _PEAKS + "c8[:, ::1], i8, i8, f4[::1], f4[::1], f8, f8, f8[:, ::1], f8[::1], f8[::1], b1[::1]"
+)
 def _ridge_levels(
     cells: Complex,
     rows: np.ndarray,
     gates: np.ndarray,
     filters: Complex,
     axis: int,
+    lobe: int,
     doppler_floor: Reals,
     gate_floor: Reals,
     clip: float,
     gain: float,
     work: Reals,
     levels: Reals,
-) -> int:
-    """Each beam's mean power along an axis, over the floor. Returns how many cells give it."""
+    counts: Reals,
+    resolved: np.ndarray,
+) -> None:
+    """Each beam's mean power along an axis, over the floor, and the cells that give it.
+
+    The main lobes of the peak itself and of resolved peaks are left out. If that leaves too few
+    cells there is no ridge, and the level is 0. Along range, it also says which peaks are resolved.
+    """
     length = cells.shape[1] if axis else cells.shape[0]
     size = min(2 * _RIDGE_REACH + 1, length)
+    amplitudes, powers = work[0, :size], work[1]
     for peak in range(len(rows)):
         row, gate, count = rows[peak], gates[peak], 0
         own_floor = doppler_floor[row] * gate_floor[gate]
         first = min(max(gate - size // 2, 0), length - size) if axis else row - size // 2
-        for at in range(first, first + size):
-            if abs(at - (gate if axis else row)) > _MAIN_LOBE:
-                down, along = (row, at) if axis else (at % length, gate)
-                floor = doppler_floor[down] * gate_floor[along] / own_floor
-                work[count] = _power(cells, down, along, filters[peak]) / floor
+        own = (gate if axis else row) - first
+        for at in range(size):
+            down, along = (row, first + at) if axis else ((first + at) % length, gate)
+            floor = doppler_floor[down] * gate_floor[along] / own_floor
+            powers[at] = _power(cells, down, along, filters[peak]) / floor
+            amplitudes[at] = math.sqrt(powers[at])
+        for at in range(size):
+            if at == own or (_VALLEY * amplitudes[at] > 1 and _resolved(amplitudes, at, lobe)):
+                for inside in range(max(at - lobe, 0), min(at + lobe + 1, size)):
+                    powers[inside] = -1
+        for at in range(size):
+            if powers[at] >= 0:
+                powers[count] = powers[at]
                 count += 1
-        levels[peak] = _clipped_mean(work, count, clip, gain)
-    return size - 2 * _MAIN_LOBE - 1
+        ridge = size - 2 * MAIN_LOBE > _FEWEST_IN_RIDGE and 4 * count > size
+        levels[peak] = _clipped_mean(powers, count, clip, gain) if ridge else 0
+        counts[peak] = count if ridge else size
+        if axis:
+            resolved[peak] = _resolved(amplitudes, own, lobe)
 
 
-@loop(_PEAKS + "c8[:, ::1], f8[::1], f8[::1], f8[::1], f8, b1, f8[::1]")
+@loop(_PEAKS + "c8[:, ::1], f8[::1], b1[::1], f8[::1], f8[::1], f8, b1, f8[::1]")
 def _leaks(
     cells: Complex,
     rows: np.ndarray,
     gates: np.ndarray,
     filters: Complex,
     powers: Reals,
+    resolved: np.ndarray,
     bin_sidelobes: Reals,
     gate_sidelobes: Reals,
     gate_spread: float,
@@ -206,14 +251,14 @@ def _leaks(
                 source = min(source, 2 * powers[other])
             source = math.sqrt(source) * bin_sidelobes[down]
             skirt = 0.0
-            if abs(along) > _MAIN_LOBE:
+            if abs(along) > MAIN_LOBE and not resolved[peak]:
                 # Sidelobes fall no slower than 1 / distance, and lie on both sides of the peak.
                 skirt = math.inf
                 for side in range(-1, 2, 2):
                     total, count = 0.0, 0
-                    for step in range(_MAIN_LOBE, _MAIN_LOBE + _SKIRT_CELLS):
+                    for step in range(MAIN_LOBE, 3 * MAIN_LOBE + 1):
                         distance = (along + side * step) / along
-                        if distance * abs(along) > _MAIN_LOBE:
+                        if distance * abs(along) > MAIN_LOBE:
                             column = (gate + side * step) % gate_count
                             total += (_power(cells, row, column, weights) - 1) * distance**2
                             count += 1

@@ -1,6 +1,7 @@
 """What a detector must do, whether it is ours or a user's."""
 
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple, Protocol
 
 from numpy.typing import ArrayLike
@@ -9,19 +10,30 @@ from beamformer.types import Cube, Reals
 from dsp.points import Points
 
 
-class FrameResult(NamedTuple):
-    """What a frame holds.
+class _Found(NamedTuple):
+    points: Points
+    jammers_deg: Reals
+    note: str | None
+
+
+class FrameResult(_Found):
+    """What a frame holds. It unpacks as its first three attributes.
 
     Attributes:
         points: A row for each reflector, the strongest first.
         jammers_deg: (jammers,), their azimuths in ascending order.
         note: For the user. It begins with "loaded" if the frame is too small to train on without
             diagonal loading, and names any dead transmitters, receivers and channels, from 0.
+        ghosts: How many points were left out as `leakage`, `iq_images` and `multipath`, where any.
     """
 
-    points: Points
-    jammers_deg: Reals
-    note: str | None
+    ghosts: Mapping[str, int] = MappingProxyType({})
+
+    def with_ghosts(self, ghosts: Mapping[str, int]) -> "FrameResult":
+        """The same, with these counts."""
+        result = FrameResult(*self)
+        result.ghosts = {kind: int(count) for kind, count in ghosts.items() if count}
+        return result
 
 
 class FrameDetector(Protocol):

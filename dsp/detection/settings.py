@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from beamformer.settings import added
 from dsp.stage_settings import MethodName, StageSettings
 
 # With fewer cells to measure the noise in, one return and its guard would be a third of them.
@@ -24,4 +25,7 @@ class DetectSettings(StageSettings):
     )
     still: bool = Field(
         True, description="Whether reflectors within half a Doppler bin of zero are reported."
+    )
+    dense: bool = added(
+        False, description="Also report every peak of walls, rails and other extended things."
     )

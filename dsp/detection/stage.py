@@ -40,7 +40,7 @@ class FrameSearch:
             cube = frame.cube.view()
             cube.flags.writeable = False
             try:
-                found = self._completed(self.detector.detect(cube))
+                found = self._completed(given := self.detector.detect(cube))
             except (InputError, np.linalg.LinAlgError) as error:
                 fault = str(error)
             except (Exception, SystemExit) as error:  # a user's detector may raise anything
@@ -48,7 +48,8 @@ class FrameSearch:
             else:
                 found.points["frame"] = frame.number
                 found.points["time_s"] = math.nan if math.isnan(self.prf_hz) else frame.time_s
-                return Detections(*where, found.points, found.jammers_deg, note=found.note)
+                ghosts = dict(given.ghosts) if isinstance(given, FrameResult) else {}
+                return Detections(*where, *found[:2], note=found.note, ghosts=ghosts)
         return Detections(*where, np.empty(0, POINT_DTYPE), np.empty(0), fault)
 
     def _completed(self, found: Any) -> FrameResult:

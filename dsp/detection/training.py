@@ -10,20 +10,19 @@ from beamformer.types import Complex, Covariance, Reals
 from dsp.detection.aperture import Aperture
 from dsp.detection.doppler import PATCH, Spectrum
 from dsp.detection.floor import gate_levels, upper_limit
-from dsp.detection.kernels import Whitener, as_real, energies, inverse_root
+from dsp.detection.kernels import CHUNK_SAMPLES, Whitener, as_real, energies, inverse_root
 
 _QUICK_SAMPLES = 2**17
 _FEWEST_CELLS = 2048  # to train on, if the frame has them,
 _CELLS_A_CHANNEL = 100  # and as many as lose 0.1 dB (Reed, Mallett and Brennan, 1974)
-_FEWEST_BINS = 16  # from which those around zero Doppler, where still returns lie, can be spared
-_CHUNK_PARTS = 2**15  # doubles at a time, which stay in the cache
+FEWEST_BINS = 16  # from which those around zero Doppler, where still returns lie, can be spared
 _RUNS = 512  # of neighbouring gates, which give their correlation within 0.02
 _QUIET_RUN = 3.5  # times the floor: a run with more on average holds a return or its skirt
 _RAW_OUTLIERS = 1e-7  # the share of cells taken for returns, if one jammer is all that they hold
 DEAD = 0.05  # of the median channel's power. Whitening would trust a quieter channel too far.
 _MOST_PASSES = 5  # each finds returns some 25 dB under those of the last
 _HARMLESS = 0.5  # returns with less of the training cells' power cannot have hidden weaker ones
-_JAMMED = 4.0  # a dimension with this much more than the noise's power has a floor of its own
+JAMMED = 4.0  # times the noise's power marks a jammer: real receivers' noise differs by up to 3
 
 
 @dataclass(frozen=True)
@@ -60,11 +59,11 @@ def train(spectrum: Spectrum) -> Training:
     """Choose bins from all over the frame, and measure them. Nothing is presumed of the gates."""
     bins, gates, channels = spectrum.cells.shape
     wanted = max(_FEWEST_CELLS, _CELLS_A_CHANNEL * channels)
-    stride = min(bins * gates // wanted, 2 * bins // _FEWEST_BINS)
+    stride = min(bins * gates // wanted, 2 * bins // FEWEST_BINS)
     # Bins two apart are neither independent nor the same, and a small frame is quick anyway.
     stride = stride if stride > 2 and spectrum.cells.size > _QUICK_SAMPLES else 1
     rows = np.arange(stride // 2, bins, stride)
-    if bins >= _FEWEST_BINS:
+    if bins >= FEWEST_BINS:
         rows = rows[spectrum.bins.moving[rows]]
     cells = spectrum.aligned(rows)
     energy = energies(cells)
@@ -85,7 +84,7 @@ def scatter_of(
 ) -> Covariance:
     """Σ x·xᴴ, in double precision: a strong jammer would round the noise away in single."""
     size = 2 * cells.shape[1]
-    products, step = np.zeros((size, size)), max(_CHUNK_PARTS // size, 4 * size)
+    products, step = np.zeros((size, size)), max(CHUNK_SAMPLES // (8 * size), 4 * size)
     for first in range(0, len(cells), step):
         parts = cells[first : first + step].view(np.float32).astype(float)
         if kept is not None:
@@ -133,7 +132,7 @@ class Interference:
         gains, vectors = np.linalg.eigh(reach.conj().T @ reach)
         gains, vectors = np.maximum(gains[::-1], 1e-15 * gains[-1]), vectors[:, ::-1]
         reducer = (reach @ vectors / np.sqrt(gains)).conj().T @ self.whitener
-        return reducer, int(np.count_nonzero(gains * _JAMMED > gains[len(gains) // 5]))
+        return reducer, int(np.count_nonzero(gains * JAMMED > gains[len(gains) // 5]))
 
 
 def learn_interference(

@@ -6,12 +6,16 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from beamformer.types import Complex, Reals
-from dsp.detection.aperture import Aperture
 from dsp.detection.kernels import Whitener, loop
+
+# Waves explain a snapshot if they hold this share of it, which leaves room for array errors.
+GOOD_FIT = 0.85
+FAINTEST = 1e-3  # of a snapshot's power: a reflector's motion within the frame leaves as much
+ODDS = 5.0  # by this much noise a rarer explanation must fit better: it is e⁵ times less likely
 
 _MOST_STEPS = 12  # one wave takes two or three
 _SETTLED_RAD = 0.005  # of phase over the aperture: after such a step, a few percent of it is left
-_LONGEST_STEP_RAD = 0.4
+LONGEST_STEP_RAD = 0.4
 _DEPENDENT = 1e-12  # a vector with less of its power apart from the others is not trusted further
 
 
@@ -27,33 +31,36 @@ class Fit(NamedTuple):
 def fit_waves(
     white: Annotated[Complex, "snapshots channels"],
     start: Annotated[Reals, "snapshots waves axes"],
-    aperture: Aperture,
+    positions: Annotated[Reals, "channels axes"],
     whitener: Whitener,
     weights: Annotated[Reals, "snapshots channels"] | None = None,
     steps: int = _MOST_STEPS,
+    tied: np.ndarray | None = None,
 ) -> Fit:
     """The least ‖y − Σ aₖ·W·d(θₖ)‖², by Gauss–Newton with a projected out (Kaufman, 1975).
 
     Args:
         white: y.
         start: θ to begin from.
-        aperture: Gives d.
+        positions: In wavelengths from their centre. They give d.
         whitener: W.
         weights: For each snapshot, further factors on the rows of W.
         steps: At most. With none, only the amplitudes are fitted.
+        tied: (waves·axes,), for each sine, the first one that it moves with. Free ones come first.
     """
     (count, channels), waves = white.shape, start.shape[1]
     steering, duals = np.empty((2, count, waves, channels), complex)
     fit = Fit(np.array(start, order="C"), steering, duals, np.empty(white.shape, complex))
     _descend(
         np.ascontiguousarray(white),
-        np.ascontiguousarray(aperture.positions),
-        aperture.widths,
+        np.ascontiguousarray(positions),
+        2 * np.pi * np.sqrt(np.vecdot(positions.T, positions.T) / channels),
         np.ascontiguousarray(whitener),
         np.ones(white.shape) if weights is None else weights,
         steps,
+        np.arange(start[:1].size) if tied is None else tied,
         *fit,
-        np.empty((3, max(2 * waves, 3), channels), complex),
+        np.empty((3, waves * start.shape[2] + 1, channels), complex),
     )
     return fit
 
@@ -93,7 +100,7 @@ def _pseudo_inverse(vectors: Complex, count: int, real: bool, duals: Complex) ->
 
 
 @loop(
-    "c16[:, ::1], f8[:, ::1], f8[::1], c16[:, ::1], f8[:, ::1], i8, "
+    "c16[:, ::1], f8[:, ::1], f8[::1], c16[:, ::1], f8[:, ::1], i8, i8[::1], "
     "f8[:, :, ::1], c16[:, :, ::1], c16[:, :, ::1], c16[:, ::1], c16[:, :, ::1]"
 )
 def _descend(
@@ -103,6 +110,7 @@ def _descend(
     whitener: Complex,
     weights: Reals,
     steps: int,
+    tied: np.ndarray,
     sines: Reals,
     steering: Complex,
     duals: Complex,
@@ -140,12 +148,18 @@ def _descend(
                         _subtract(row, _dot(duals[at, other], row), steering[at, other])
             if settled or step == steps:
                 break
-            _pseudo_inverse(slopes, waves * axes, True, solvers)
+            free = 0
+            for slope in range(waves * axes):
+                if tied[slope] == slope:
+                    free += 1
+                else:
+                    _subtract(slopes[tied[slope]], -1 + 0j, slopes[slope])
+            _pseudo_inverse(slopes, free, True, solvers)
             size = 0.0
             for slope in range(waves * axes):
-                plain[slope, 0] = change = _dot(solvers[slope], residue[at])
+                plain[slope, 0] = change = _dot(solvers[tied[slope]], residue[at])
                 size = max(size, abs(change.real) * widths[slope % axes])
             for slope in range(waves * axes):
-                share = _LONGEST_STEP_RAD / max(size, _LONGEST_STEP_RAD)
+                share = LONGEST_STEP_RAD / max(size, LONGEST_STEP_RAD)
                 sines[at, slope // axes, slope % axes] += share * plain[slope, 0].real
             settled = size < _SETTLED_RAD

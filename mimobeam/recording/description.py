@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 
 from dsp.beams.score import decibels
-from dsp.results import Update
+from dsp.results import GHOSTS, Update
 from mimobeam.settings.scenario import Scenario
 from mimobeam.support.errors import printable
 from mimobeam.support.formatting import counted, duration, level
@@ -115,7 +115,9 @@ def detection_lines(found: DetectionSummary | None) -> list[str]:
     if known := [f"{error:.2g}{unit}" for unit, error in errors.items() if error is not None]:
         scores.append(f"RMS errors {', '.join(known)}")
     against = [f"Against the truth: {', '.join(scores)}"] if scores else []
-    return [f"Detected: {', '.join(counts)}", *against]
+    ghosts = [counted(n, name) for kind, name in GHOSTS.items() if (n := getattr(found, kind))]
+    left_out = [f"Left out: {', '.join(ghosts)}"] if ghosts else []
+    return [f"Detected: {', '.join(counts)}", *left_out, *against]
 
 
 def _notes(method: MethodSummary) -> str:

@@ -2,11 +2,13 @@
 
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from beamformer.model.geometry import MAX_CHANNELS, MAX_ELEMENTS
 from beamformer.model.radar import SPEED_OF_LIGHT_M_S, DopplerSign, Taper
 from beamformer.settings import Settings, added
+from dsp.detection.sweep import Sweep
 from mimobeam.settings.boards import BoardName
 
 SIGMF_ARRAY_KEY = "mimobeam:array"
@@ -235,6 +237,17 @@ class Capture(Settings):
         if self.replica is not None and self.chirp.sample_rate_msps:
             return SPEED_OF_LIGHT_M_S / (2e6 * self.chirp.sample_rate_msps)
         return self.chirp.bin_m(samples)
+
+    def sweep(self, gate_m: float) -> Sweep | None:
+        """What the detector needs of an FMCW chirp, if it is known, for gates of this spacing."""
+        rate_msps, band_m = self.chirp.sample_rate_msps, self.chirp.bin_m(1)
+        if self.replica is not None or not (rate_msps and band_m):
+            return None
+        length = max(round(band_m * (self.chirp.fft_length or 1) / gate_m), 1)
+        if (given := self.calibration) is None:
+            return Sweep(length, 1e6 * rate_msps)
+        factors = np.array([complex(*parts) for parts in zip(given.re, given.im, strict=False)])
+        return Sweep(length, 1e6 * rate_msps, given.range_bias_m / gate_m, factors)
 
     @property
     def live(self) -> bool:

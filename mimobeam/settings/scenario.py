@@ -20,6 +20,7 @@ from beamformer.settings import Settings, added
 from dsp import DetectSettings, FrameDetector, PointTracker, Processor, TrackSettings
 from dsp.beams.beam import gate_of
 from dsp.beams.settings import MAX_BEAMS, MAX_WINDOW_SAMPLES, Beam, DspSettings
+from dsp.detection.sweep import Sweep
 from dsp.stage_settings import MethodName
 from mimobeam.settings.capture import Capture
 from mimobeam.settings.methods import build_method
@@ -204,6 +205,14 @@ class Scenario(Scene):
         """The number of pulses, or None for a live capture that runs until it is stopped."""
         return None if self.pulses == MAX_PULSES else self.pulses
 
+    @property
+    def sweep(self) -> Sweep | None:
+        """How an FMCW radar's gates are made, if its chirp is known."""
+        if self.sensor:
+            return Sweep(self.sensor.samples, 1e6 * self.sensor.sample_rate_msps)
+        gate_m = self.radar and self.radar.gate_m
+        return self.capture.sweep(gate_m) if self.capture and gate_m else None
+
     def method(self, name: str) -> Method:
         """A method with this scenario's arguments, checked at every scheduled look direction."""
         method, beams = build_method(name, self.beamformer.arguments), self.active_beams
@@ -244,7 +253,8 @@ class Scenario(Scene):
         if (table := getattr(self, stage.key)) is None or self.radar is None:
             return None
         prf_hz = self.prf_hz if self.prf_known else math.nan
-        return stage.build(table, self.array, self.radar, prf_hz, given)
+        extras = {"sweep": self.sweep} if stage is DETECTION else {}
+        return stage.build(table, self.array, self.radar, prf_hz, given, **extras)
 
     def processor(
         self,

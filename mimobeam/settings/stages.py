@@ -40,8 +40,12 @@ class Stage:
         radar: Radar | None,
         prf_hz: float,
         given: Any = None,
+        **extras: Any,
     ) -> Any:
-        """What the table names; or the object that is `given`, or one of that class."""
+        """What the table names; or the object that is `given`, or one of that class.
+
+        `extras` are further keywords, which only our own class takes.
+        """
         kind = self.kind(table) if given is None else given
         if lacking := [name for name in self.needs if not callable(getattr(kind, name, None))]:
             raise InputError(f"the {self.word} {kind!r:.80} has no method {', '.join(lacking)}")
@@ -51,6 +55,7 @@ class Stage:
             self._check_keys(kind, table)
         settings = table if kind is self.ours else self._own_settings(kind, table)
         parts = {"array": array, "radar": radar, "prf_hz": prf_hz, "settings": settings}
+        parts |= extras if issubclass(kind, self.ours) else {}
         try:
             return kind(**_taken_by(kind, parts))
         except InputError:

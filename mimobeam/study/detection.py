@@ -41,7 +41,9 @@ def frame_search(scenario: Scenario, method: str) -> FrameSearch:
     table = changed_table({"detect": scenario.detect.model_dump()}, {"detect.method": method})
     settings, radar = validated(DetectSettings, table["detect"], "detect."), scenario.radar
     try:
-        detector = DETECTION.build(settings, scenario.array, radar, scenario.prf_hz)
+        detector = DETECTION.build(
+            settings, scenario.array, radar, scenario.prf_hz, sweep=scenario.sweep
+        )
     except InputError as error:
         raise InfeasibleError(f"{method}: {error}") from None
     return FrameSearch(detector, radar, scenario.prf_hz)

@@ -49,6 +49,9 @@ class DetectionSummary(Published):
     faulty_frames: Index = 0
     lost_frames: Index = 0  # besides `frames`: none of their pulses came
     points: Index = 0
+    leakage: Index = 0  # ghosts that were left out of `points`, like the next two
+    iq_images: Index = 0
+    multipath: Index = 0
     tracks: Index | None = None  # that were ever confirmed; None without tracking
     found_share: float | None = None  # faulty and lost frames find none
     wrong_folds: Index | None = None  # targets found at a velocity that is whole folds off

@@ -11,13 +11,11 @@ from dsp.detection.cfar.threshold import (
     known_noise_threshold,
     lobe_correlation,
 )
-from dsp.detection.doppler import Spectrum
+from dsp.detection.doppler import MAIN_LOBE, Spectrum
 from dsp.detection.floor import doppler_levels, gate_levels
 from dsp.detection.kernels import CHUNK_SAMPLES, energies, squared_norms, unit_rows
-from dsp.detection.training import Training
+from dsp.detection.training import JAMMED, Training
 
-_GUARD = 2  # cells on each side, which share a return's main lobe
-_JAMMED = 4.0  # the loudest beam's noise over the quietest one's, from which it is not white
 _REACH = 8  # of the window on each side, guard included,
 _CELLS = (2 * _REACH + 1) ** 2  # and longer where the frame is too narrow to give it these
 
@@ -33,7 +31,7 @@ def conventional_scan(
     bins, gates, channels = spectrum.cells.shape
     cells = spectrum.aligned()
     reach = [max(_REACH, _CELLS // (2 * across)) for across in (gates, bins)]
-    guard = [min(_GUARD, (length - 1) // 4) for length in (bins, gates)]
+    guard = [min(MAIN_LOBE, (length - 1) // 4) for length in (bins, gates)]
 
     def window_sums(values: Reals) -> Reals:
         return _box_sums(values, *reach) - _box_sums(values, *guard)
@@ -66,7 +64,7 @@ def conventional_scan(
     energy = energies(cells)
     floor = gate_levels(energy, channels, spread).mean + np.float32(spectrum.least_noise)
     slope, ridges = doppler_levels(energy / floor, channels, training.gate_spread)
-    identity, white = [np.eye(channels, dtype=complex)], bool(noise.max() < _JAMMED * noise.min())
+    identity, white = [np.eye(channels, dtype=complex)], bool(noise.max() < JAMMED * noise.min())
     return Scan(snr, beams, threshold, known, identity, slope.mean, floor, ridges, white=white)
 
 

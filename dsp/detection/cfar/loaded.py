@@ -18,20 +18,18 @@ from dsp.detection.cfar.threshold import (
     for_estimated_noise,
     known_noise_threshold,
 )
-from dsp.detection.doppler import Spectrum
+from dsp.detection.doppler import MAIN_LOBE, Spectrum
 from dsp.detection.floor import clipping, column_means, gate_levels, upper_limit
 from dsp.detection.kernels import CHUNK_SAMPLES, Whitener, squared_norms, unit_rows
-from dsp.detection.training import Training
+from dsp.detection.training import FEWEST_BINS, Training
 
 _FOLDS = 4
-_GUARD = 2  # cells beside a fold, which share a return's main lobe with it
 _LOADING = 2.0  # times an eigenvalue of the noise (Carlson, 1988)
 _NOISE_RANK = 0.75  # which that is: interference may fill this share of the dimensions
 _OUTLIERS = 1e-5  # the share of cells taken for returns in noise alone
 _SKIRTS = 1e-6  # of the strongest return is loaded too, or its far sidelobes would null it
 _PASSES = 2
-# A gate this far over its neighbours on most bins, of at least so many, has a floor of its own.
-_BURST, _FEWEST_BINS = 3.0, 16
+_BURST = 3.0  # a gate this far over its neighbours in most bins has a floor of its own
 
 
 class _Folds:
@@ -42,7 +40,7 @@ class _Folds:
         self.cells = sets.reshape(len(sets), -1, channels)
         self.fold = np.arange(length).repeat(self.width) * _FOLDS // length
         place = np.arange(length).repeat(self.width)
-        guard = min(_GUARD, length // (2 * _FOLDS))
+        guard = min(MAIN_LOBE, length // (2 * _FOLDS))
         # The distance is around the circle, as both axes come from an FFT.
         near = [(place + shift) % length * _FOLDS // length for shift in (-guard, 0, guard)]
         self.trains = np.array([np.all(np.not_equal(near, k), axis=0) for k in range(_FOLDS)])
@@ -145,7 +143,7 @@ def loaded_scan(
     level = gate_levels(mean.reshape(bins, gates), math.ceil(aperture.merge.shape[1] / 2), spread)
     sloped = np.ptp(level.mean) > 0  # or else the frame is too small to tell
     gate_floor = np.maximum(level.mean, np.float32(0.01)) if sloped else np.ones(gates, np.float32)
-    if bins >= _FEWEST_BINS:
+    if bins >= FEWEST_BINS:
         own = column_means(mean.reshape(bins, gates), 1)
         gate_floor = np.where(own > _BURST * gate_floor, own, gate_floor)
     between_beams = np.mean(correlation, axis=0)

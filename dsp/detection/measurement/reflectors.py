@@ -9,19 +9,16 @@ from beamformer.model.radar import Radar
 from beamformer.types import Reals
 from dsp.detection.analysis import FrameAnalysis
 from dsp.detection.aperture import Sines
-from dsp.detection.doppler import PATCH
-from dsp.detection.kernels import Whitener, squared_norms, unit_rows
+from dsp.detection.doppler import MAIN_LOBE, PATCH
+from dsp.detection.kernels import Whitener, noise_limit, squared_norms, unit_rows
 from dsp.detection.measurement.interpolation import offsets
 from dsp.detection.measurement.patch import patch_snapshots
 from dsp.detection.measurement.waves import WaveFitter
 from dsp.detection.peaks import Filters, neighbourhoods, reflectors_among
 
-_BESIDE = np.indices((5, 5)).reshape(2, -1) - 2  # the cells of a main lobe
 _SHOULDER = 0.15  # of a cell's energy must differ from its peak's, for a second wave to be sought
 _BATCH = 256  # peaks that are fitted at once
-_CROWDED = PATCH // 2 + 2  # cells: a peak this near reaches into another's patch
 _SAME_WAVE = 0.4  # |ρ|² from which two neighbouring measurements are of one reflector
-_MISFIT_DEVIATIONS = 4.0  # by which a cell may differ from its patch, in noise
 
 
 class Reflectors(NamedTuple):
@@ -32,12 +29,27 @@ class Reflectors(NamedTuple):
         gates: (reflectors,), fractional.
         sines: (reflectors, axes).
         snr: (reflectors,), at the peak between the cells.
+        crossed: (reflectors,), true for multipath that left and came back at different angles.
     """
 
     bins: Reals
     gates: Reals
     sines: Sines
     snr: Reals
+    crossed: np.ndarray
+
+    @property
+    def still(self) -> np.ndarray:
+        """Which are within half a bin of zero Doppler."""
+        return np.abs(self.bins) <= 0.5
+
+    def cells(self, bins: int, gates: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each one's row and gate, in a spectrum of this size."""
+        return np.rint(self.bins).astype(int) % bins, np.rint(self.gates).astype(int) % gates
+
+    def of(self, chosen: np.ndarray) -> "Reflectors":
+        """Some of them."""
+        return Reflectors(*(part[chosen] for part in self))
 
 
 class _Peaks(NamedTuple):
@@ -47,6 +59,7 @@ class _Peaks(NamedTuple):
     sines: Sines
     bins: Reals  # a first estimate of the Doppler, unfolded
     origins: np.ndarray  # the cell whose snapshot it was found in
+    crossed: np.ndarray
 
     def of(self, chosen: np.ndarray) -> "_Peaks":
         return _Peaks(*(part[chosen] for part in self))
@@ -62,8 +75,6 @@ class ReflectorFinder:
     def __init__(self, frame: FrameAnalysis, radar: Radar) -> None:
         self._frame, self._spectrum, self._aperture = frame, frame.spectrum, frame.aperture
         self.scan, self._radar = frame.scan(), radar
-        sides = frame.elements[:, frame.live].tolist()
-        self._error_dimensions = sum(len(set(side)) - 1 for side in sides)
 
     def find(self) -> Reflectors:
         """Keep the peaks, fit the waves in each, and place each wave between the cells."""
@@ -72,13 +83,14 @@ class ReflectorFinder:
         kept = reflectors_among(self._frame, self.scan, self._radar, rows, gates, filters)
         rows, gates, filters, scales = cells = rows[kept], gates[kept], filters[kept], scales[kept]
         if not len(rows):
-            return Reflectors(np.zeros(0), np.zeros(0), self._aperture.sines[:0], np.zeros(0))
+            none = np.zeros(0)
+            return Reflectors(none, none, self._aperture.sines[:0], none, none > 0)
         count, shoulders = len(rows), self._shoulders(rows, gates, scales)
         if len(shoulders[0]):
             pairs = zip(cells, (*shoulders, *self._beams(*shoulders)), strict=True)
             rows, gates, filters, scales = map(np.concatenate, pairs)
-        crowded = np.zeros(len(rows), bool)
-        crowded[np.concatenate(self._near(rows, gates, _CROWDED))] = True
+        crowded = np.zeros(len(rows), bool)  # another peak's main lobe reaches into its patch
+        crowded[np.concatenate(self._near(rows, gates, PATCH // 2 + MAIN_LOBE))] = True
         parts = [
             self._waves(whitener, rows[at], gates[at], filters[at], scales[at], crowded[at])
             for whitener, at in self._batches(rows, gates)
@@ -116,7 +128,7 @@ class ReflectorFinder:
         """
         spectrum, scan = self._spectrum, self.scan
         bins, count, channels = spectrum.cells.shape
-        down, along = _BESIDE
+        down, along = np.indices((2 * MAIN_LOBE + 1,) * 2).reshape(2, -1) - MAIN_LOBE
         near_rows = (rows[:, None] + down * (scan.white and not scan.per_bin)) % bins
         near_gates = np.minimum(np.maximum(gates[:, None] + along * scan.white, 0), count - 1)
         cells = spectrum.cells[near_rows, near_gates]
@@ -170,9 +182,7 @@ class ReflectorFinder:
     ) -> _Peaks:
         spectrum, scan = self._spectrum, self.scan
         count = len(spectrum.cells)
-        bins = (
-            spectrum.bins.numbers[rows] + offsets(spectrum, scan, None, rows, gates, filters).bins
-        )
+        bins = offsets(spectrum, scan, None, rows, gates, filters).bins + rows
         bins = (bins + count / 2) % count - count / 2
         # The velocities that give this bin, slowest first. A still return is taken as still.
         order = np.arange(len(set(spectrum.delays.tolist())) if count > 1 and scan.white else 1)
@@ -188,15 +198,16 @@ class ReflectorFinder:
         # A patch holds one return if its centre is a multiple of it. Otherwise the centre serves.
         centre, patch = (np.array([centres, snapshots]) * alignments[:, 0]) @ whitener.T
         misfit = squared_norms(centre) - np.abs(np.vecdot(unit_rows(patch), centre)) ** 2
-        mixed = crowded | (misfit > len(whitener) + _MISFIT_DEVIATIONS * len(whitener) ** 0.5)
+        mixed = crowded | (misfit > noise_limit(len(whitener)))
         snapshots[mixed] = centres[mixed]
 
-        fitter = WaveFitter(self._aperture, whitener, scan.known_threshold, self._error_dimensions)
-        at, sines, chosen, filters = fitter.waves(
+        fitter = WaveFitter(self._frame, whitener, scan.known_threshold)
+        at, sines, chosen, filters, crossed = fitter.waves(
             snapshots, scan.beams[rows, gates], alignments, mixed, scan.white
         )
         rows, gates, filters = rows[at], gates[at], filters * scales[at, None]
-        return _Peaks(rows, gates, filters, sines, hypotheses[at, chosen], gates * count + rows)
+        bins, origins = hypotheses[at, chosen], gates * count + rows
+        return _Peaks(rows, gates, filters, sines, bins, origins, crossed)
 
     def _at_own_peaks(self, peaks: _Peaks) -> _Peaks:
         """Move waves that share a cell to their own peaks, and judge each as a peak."""
@@ -219,6 +230,7 @@ class ReflectorFinder:
         first, second = first[pairs], second[pairs]
         unit = unit_rows(self._aperture.steer(peaks.sines))
         same = np.abs(np.vecdot(unit[first], unit[second])) ** 2 > _SAME_WAVE
+        same |= peaks.crossed[first] & peaks.crossed[second]
         return peaks.of(np.delete(np.arange(len(unit)), second[same]))
 
     def _measured(self, peaks: _Peaks) -> Reflectors:
@@ -226,7 +238,5 @@ class ReflectorFinder:
         found = offsets(self._spectrum, self.scan, self._radar.range_window, *peaks[:3])
         bins, gates = peaks.rows + found.bins, peaks.gates + found.gates
         bins += count * np.rint((peaks.bins - bins) / count)
-        order = (-found.amplitudes).argsort(kind="stable")
-        return Reflectors(
-            bins[order], gates[order], peaks.sines[order], found.amplitudes[order] ** 2
-        )
+        measured = Reflectors(bins, gates, peaks.sines, found.amplitudes**2, peaks.crossed)
+        return measured.of((-found.amplitudes).argsort(kind="stable"))

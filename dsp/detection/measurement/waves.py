@@ -6,24 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from beamformer.types import Complex, Reals
-from dsp.detection.aperture import Aperture, Sines
-from dsp.detection.kernels import Whitener, squared_norms, unit_rows
-from dsp.detection.wave_fit import Fit, fit_waves
+from dsp.detection.analysis import FrameAnalysis
+from dsp.detection.aperture import Sines
+from dsp.detection.kernels import DEVIATIONS, Whitener, squared_norms, unit_rows
+from dsp.detection.measurement.multipath import crossed_paths
+from dsp.detection.wave_fit import FAINTEST, GOOD_FIT, ODDS, Fit, fit_waves
 
 _MOST_WAVES = 4
 # Errors of 1 dB and 10° on a small array leave 4% of a wave's power unexplained. So a further wave
-# must explain `_ARRAY_ERRORS` of the snapshot's power, and all the waves together `_GOOD_FIT`. Or
+# must explain `_ARRAY_ERRORS` of the snapshot's power, and all the waves together `GOOD_FIT`. Or
 # else the probability that errors fit a wave as well as it does must be under `_CHANCE`.
-_ARRAY_ERRORS, _GOOD_FIT, _CHANCE = 0.1, 0.85, 0.003
-_FAINTEST = 1e-3  # of a snapshot's power: motion within a frame leaves as much
+_ARRAY_ERRORS, _CHANCE = 0.1, 0.003
 _ALIKE = 0.9  # two waves with more of |ρ|² only imitate an error in one
 _SUPPRESSED = 0.5  # a direction with less of the best gain is beside a jammer
 _HARMLESS = 0.02  # of a snapshot's power: errors that leave less cannot pull a wave to another lobe
-_NOISE_DEVIATIONS = 4.0  # a residue further over its mean is more than noise
 _BETWEEN_BEAMS = 0.8  # of a wave's power is in the nearest beam, at least
 _CLEAN_FIT = 0.1  # of what the slow wave leaves
-_UNFOLDING_MARGIN = 0.05  # of the whole, by which another velocity must fit better,
-_UNFOLDING_ODDS = 5.0  # and by this much noise: it is taken as e⁵ times less likely beforehand
+_BENT = 0.05  # of a snapshot's power: another velocity or path is sought where one wave leaves more
 
 
 class Waves(NamedTuple):
@@ -34,33 +33,34 @@ class Waves(NamedTuple):
         sines: (waves, axes).
         hypothesis: (waves,), which of the alignments fits it.
         filters: (waves, channels). Each passes its wave and nulls the others in its snapshot.
+        crossed: (waves,), true where it stands for a crossed pair of paths, and is no reflector.
     """
 
     snapshot: np.ndarray
     sines: Sines
     hypothesis: np.ndarray
     filters: Complex
+    crossed: np.ndarray
 
 
 class WaveFitter:
     """Maximum likelihood under one whitener: the least ‖W·(x − Σ aₖ·d(θₖ))‖².
 
     Args:
-        aperture: Gives d.
+        frame: Its aperture gives d.
         whitener: W.
         threshold: The power, over the noise, that a wave must explain.
-        error_dimensions: How many independent errors the array has: one for each element.
     """
 
-    def __init__(
-        self, aperture: Aperture, whitener: Whitener, threshold: float, error_dimensions: int
-    ) -> None:
-        self._aperture, self._whitener, self._threshold = aperture, whitener, threshold
-        white = aperture.steering @ whitener.T
+    def __init__(self, frame: FrameAnalysis, whitener: Whitener, threshold: float) -> None:
+        self._frame, self._aperture = frame, frame.aperture
+        self._whitener, self._threshold = whitener, threshold
+        white = frame.aperture.steering @ whitener.T
         self._gains = squared_norms(white)
         self._scanner = white.conj().T / np.sqrt(self._gains)
-        # Each jammer takes a dimension from the errors, as from the beams' gain.
-        self._error_dimensions = error_dimensions * self._gains.mean() / self._gains.max()
+        # Each element has an error. A jammer takes a dimension from them, as from the beams' gain.
+        errors = sum(len(set(side)) - 1 for side in frame.elements[:, frame.live].tolist())
+        self._error_dimensions = errors * self._gains.mean() / self._gains.max()
 
     def waves(
         self,
@@ -103,21 +103,28 @@ class WaveFitter:
             fit = self._fit(white[at, 0], start)
             keep(at, fit, self._significant(fit, before, whole[at], unsuppressed[at]))
 
-        if hypotheses > 1 and (alone - channels > _UNFOLDING_MARGIN * whole).any():
+        bent = alone - channels > _BENT * whole
+        if hypotheses > 1 and bent.any():
             # It must fit plainly better than one slow wave, and about as well as several.
-            margin = _UNFOLDING_MARGIN * whole
-            allowed = np.minimum(alone - margin - _UNFOLDING_ODDS, costs + margin)
+            margin = _BENT * whole
+            allowed = np.minimum(alone - margin - ODDS, costs + margin)
             # Errors beside a jammer, or a body's other parts, can imitate a good fit.
-            good, clean = (1 - _GOOD_FIT) * whole, _CLEAN_FIT * (alone - channels) + channels**0.5
+            good, clean = (1 - GOOD_FIT) * whole, _CLEAN_FIT * (alone - channels) + channels**0.5
             doubtful = mixed | (unsuppressed > whole)
             allowed = np.minimum(allowed, channels + np.where(doubtful, clean, good))
             at, hypothesis, fit = self._unfolded(white, whole, allowed)
             keep(at, fit, better := squared_norms(fit.residue) < allowed[at])
             chosen[at[better]] = hypothesis[better]
+            bent[at] &= squared_norms(fit.residue) - channels > _BENT * whole[at]
+
+        crossed = bent & several
+        if crossed.any():
+            crossed[crossed] = crossed_paths(self._frame, self._whitener, white[crossed])
+            waves[crossed] = 1
 
         at, wave = np.nonzero(np.arange(_MOST_WAVES) < waves[:, None])
         filters = unit_rows(duals[at, wave]) @ self._whitener * alignments[at, chosen[at]]
-        return Waves(at, sines[at, wave], chosen[at], filters)
+        return Waves(at, sines[at, wave], chosen[at], filters, crossed[at])
 
     def _unfolded(
         self, white: Complex, whole: Reals, allowed: Reals
@@ -139,7 +146,7 @@ class WaveFitter:
         whole, channels = squared_norms(white), len(self._whitener)
         errors = squared_norms(fit.residue) / channels - 1
         at = np.flatnonzero(
-            errors > _NOISE_DEVIATIONS / math.sqrt(channels) + _HARMLESS * whole / channels
+            errors > DEVIATIONS / math.sqrt(channels) + _HARMLESS * whole / channels
         )
         if not len(at) or self._gains.min() > _SUPPRESSED * self._gains.max():
             return fit, whole
@@ -154,17 +161,17 @@ class WaveFitter:
         at, sines, weights = at[near], fit.sines.copy(), np.sqrt(weights[near])
         turned, start = turned[near] * weights, self._aperture.sines[beams[near], None]
         mended = fit_waves(
-            turned, start, self._aperture, vectors.conj().T @ self._whitener, weights
+            turned, start, self._aperture.positions, vectors.conj().T @ self._whitener, weights
         )
         sines[at] = mended.sines
         amplitudes = (mended.duals @ turned[:, :, None])[..., 0]
         whole[at] = np.maximum(whole[at], self._gains.max() * squared_norms(amplitudes))
-        return fit_waves(white, sines, self._aperture, self._whitener, steps=0), whole
+        return fit_waves(white, sines, self._aperture.positions, self._whitener, steps=0), whole
 
     def _next_wave(self, fit: Fit, whole: Reals) -> tuple[np.ndarray, Sines]:
         """The snapshots whose residue may hold another wave, and where to start its fit."""
         excess = squared_norms(fit.residue) - len(self._whitener)
-        least = np.maximum(self._threshold, _FAINTEST * whole)
+        least = np.maximum(self._threshold, FAINTEST * whole)
         at = np.flatnonzero(excess > least / 2)
         if not len(at):
             return at, fit.sines[at]
@@ -184,14 +191,14 @@ class WaveFitter:
         waves, channels = fit.steering.shape[1:]
         after = squared_norms(fit.residue)
         gain, rest = before - after, np.maximum(after - channels + waves, 0)
-        strong = (gain > _ARRAY_ERRORS * unsuppressed) & (rest < (1 - _GOOD_FIT) * whole)
+        strong = (gain > _ARRAY_ERRORS * unsuppressed) & (rest < (1 - GOOD_FIT) * whole)
         rest += math.sqrt(channels)  # what noise may hide
         freedom = max(self._error_dimensions - waves + 0.5, 0.5)
         chance = self._aperture.merge.shape[1] * (rest / (rest + np.maximum(gain, 0))) ** freedom
         inflation = (squared_norms(fit.steering) * squared_norms(fit.duals)).max(axis=1)
         apart = inflation < 1 / (1 - _ALIKE)
-        seen = gain > np.maximum(self._threshold, _FAINTEST * whole)
+        seen = gain > np.maximum(self._threshold, FAINTEST * whole)
         return seen & apart & (strong | (chance < _CHANCE) & (whole > _SUPPRESSED * unsuppressed))
 
     def _fit(self, white: Complex, start: Sines) -> Fit:
-        return fit_waves(white, start, self._aperture, self._whitener)
+        return fit_waves(white, start, self._aperture.positions, self._whitener)

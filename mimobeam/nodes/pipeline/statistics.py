@@ -10,7 +10,7 @@ from itertools import accumulate
 from beamformer.model.truth import Truth
 from dsp.beams.score import decibels
 from dsp.detection.score import DetectionScore
-from dsp.results import Detections, Tracks, Update
+from dsp.results import GHOSTS, Detections, Tracks, Update
 from mimobeam.settings.scenario import Scenario
 from mimobeam.wire.topics import DetectionSummary, MethodSummary
 
@@ -119,7 +119,7 @@ class SearchStatistics:
     def __init__(self, scenario: Scenario) -> None:
         assert scenario.radar is not None
         self.counts = dict.fromkeys(
-            ["frames", "faulty_frames", "lost_frames", "points", "tracks", "next_frame"], 0
+            ["frames", "faulty_frames", "lost_frames", "points", "tracks", "next_frame", *GHOSTS], 0
         )
         self.live_tracks: set[int] = set()
         self.score = DetectionScore(scenario.radar, scenario.array, scenario.prf_hz)
@@ -140,6 +140,8 @@ class SearchStatistics:
         self.counts["frames"] += 1
         self.counts["faulty_frames"] += found.fault is not None
         self.counts["points"] += len(found.points)
+        for kind in GHOSTS:
+            self.counts[kind] += found.ghosts.get(kind, 0)
         lost = max(found.frame - (self.counts["next_frame"] or found.frame), 0)
         self.counts["lost_frames"] += lost
         self.counts["next_frame"] = found.frame + 1

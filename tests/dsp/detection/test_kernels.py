@@ -21,7 +21,7 @@ def test_three_waves_in_a_plane_are_fitted_from_nearby():
     sines = np.array([[[0.1, 0.2], [0.4, 0.1], [-0.5, -0.3]]])
     whitener = np.eye(16) + 0.1 * gaussian(np.random.default_rng(0), 16, 16).astype(complex)
     white = np.array([1, 2j, -0.5]) @ aperture.steer(sines) @ whitener.T
-    fit = fit_waves(white, sines + 0.06, aperture, whitener)
+    fit = fit_waves(white, sines + 0.06, aperture.positions, whitener)
     assert fit.sines == pytest.approx(sines, abs=1e-5)
     assert (fit.duals[0] @ white[0]) == pytest.approx([1, 2j, -0.5], abs=1e-4)
 
