@@ -125,6 +125,9 @@ def better_axis(capture: Capture, chirps: Tensor) -> str | None:
         return None
     remedy = as_toml({"axes": [{"gate": "sample", "sample": "gate"}.get(a, a) for a in axes]})
     if "gate" in axes:
+        profile = _median_power(np.fft.fft(chirps))
+        if profile.max() < np.quantile(profile, 0.75) * 10 ** (_LEAKAGE_DB / 10):
+            return None  # no tones: transforming gates of noise only brings their window back
         return f"the gate axis holds tones, as if the range FFT were yet to be done: try {remedy}"
     return f"the sample axis holds peaks, as if the range FFT were done already: try {remedy}"
 

@@ -6,6 +6,7 @@ import tomllib
 import numpy as np
 import pytest
 
+import mimobeam
 from mimobeam.capture.checks.diagnosis import diagnose
 from mimobeam.capture.reader import CaptureReader
 from tests.mimobeam.capture.layouts import cube_of, resolved
@@ -140,3 +141,11 @@ def test_the_real_two_lane_frame_is_left_in_peace_unless_it_is_misread(shared, k
 def test_a_run_warns_as_inspect_does(tmp_path, caplog):
     cube_of(resolved(raw(tmp_path, STILL, 2, True) | {"lanes": 2}))
     assert ["capture.reordered = true" in message for message in caplog.messages] == [True]
+
+
+@pytest.mark.parametrize("window", ["hann", "blackman"])
+def test_gates_that_hold_mostly_windowed_noise_are_not_taken_for_samples(window, caplog):
+    run = mimobeam.run_scenario("walkers", {"pulses": 64, "radar.range_window": window})
+    mine = {"array": run.scenario.table()["array"], "radar": {"frame_pulses": 64}}
+    mimobeam.detect(mine | {"capture": {"axes": ["pulse", "gate", "channel"]}}, samples=run.cube)
+    assert "tones" not in caplog.text
