@@ -21,6 +21,8 @@ _BATCH_ROWS = 2**12
 _TITLE_LINES = 64  # the headings are looked for in so many
 _SEPARATORS = "\t;,| "
 _UNKNOWN = {"", "na", "n/a", "#n/a", "null", "none", "-"}
+# A spreadsheet's error, such as #N/A or #DIV/0!, begins a row and not a comment.
+_COMMENT = re.compile(r"\s*(%|#(?!(N/A|[¡¿]?[A-Z/0]+[!?])[\t;,|]))")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -76,7 +78,7 @@ class TextTable:
         least = max((n + 1 for n, heading in enumerate(self.headings) if heading), default=width)
         lines = self._lines()
         for line, text in lines:
-            if line < self._first_line or text.lstrip()[:1] in ("#", "%"):
+            if line < self._first_line or _COMMENT.match(text):
                 continue
             cells = _cells(text, self._separator)
             while len(cells) < least and text.count('"') % 2 and len(text) < MAX_LINE_CHARACTERS:
