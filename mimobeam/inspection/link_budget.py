@@ -29,6 +29,7 @@ WANTED_PD = 0.9
 _DRAWS = 200  # of a body's phases, and of its place within a gate
 _MOST_PARTS = 64  # the strongest of a body's scatterers decide whether it is found
 _MOST_TARGETS = 32  # that are listed
+_MOST_FASTER = 32  # so a target may start this many times as far away as the last gate
 _SNRS_DB = np.linspace(-10, 70, 321)
 
 
@@ -91,7 +92,11 @@ def budget(scenario: Scenario, target: Target) -> Budget:
         update={"on_s": 0, "off_s": None, "repeat_s": None, "mismatch": None}
     )
     empty = dict.fromkeys(("targets", "interferers", "jammers", "walls", "other_radars"), ())
-    ideal = sensor.model_copy(update={"bits": None, "leakage_db": None})
+    # Faster sampling adds gates, and changes neither their length nor an echo's SNR in one.
+    far_m = (scenario.start_of(target)[0] or 0) + 2 * outline(target).radius_m
+    faster = min(int(far_m / (sensor.gates * sensor.gate_m)) + 2, _MOST_FASTER)
+    band = {key: faster * getattr(sensor, key) for key in ("samples", "sample_rate_msps")}
+    ideal = sensor.model_copy(update=band | {"bits": None, "leakage_db": None})
     alone = scenario.model_copy(update=empty | {"target": steady, "errors": None, "sensor": ideal})
     truth = next(PhysicalSimulator(alone).truths([0]))
     (echo,) = truth.emitters

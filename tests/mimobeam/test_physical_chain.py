@@ -230,6 +230,16 @@ def test_the_range_that_inspect_predicts_is_within_a_tenth_of_a_studys(target):
     assert nearer > 0.9 > further
 
 
+@pytest.mark.parametrize("body", ["point", "car"])
+def test_a_target_that_comes_from_beyond_the_gates_has_its_range_of_detection(body):
+    def found_to_m(range_m):
+        target = {"body": body, "range_m": range_m, "velocity_m_s": -5}
+        scenario = mimobeam.load_scenario(BUDGET, {"targets": [BUDGET["targets"][0] | target]})
+        return budget(scenario, scenario.targets[0]).found_to_m
+
+    assert found_to_m(120) == pytest.approx(found_to_m(40), rel=0.05)
+
+
 @pytest.mark.parametrize("measure", ["loss", "guarantee", "angle"])
 def test_other_studies_draw_physical_targets(measure):
     changes = SMALL | {"targets.0.mismatch": {"model": "ricean", "power": 0.01}}
