@@ -31,7 +31,7 @@ class Receiver:
         if sensor.leakage_db is not None:
             shape = len(antennas.tx_m), len(antennas.rx_m)
             phases = random_phases(math.prod(shape), stream.generator()).reshape(shape)
-            self.leakage = 10 ** (sensor.leakage_db / 20) * phases
+            self.leakage = antennas.respond(10 ** (sensor.leakage_db / 20) * phases)
         self._q = cmath.rect(10 ** (sensor.iq_gain_db / 20), math.radians(sensor.iq_phase_deg))
         self.image = (1 - self._q.conjugate()) / (1 + self._q)
 

@@ -114,6 +114,17 @@ def test_a_walls_own_echo_has_its_cross_section_for_each_metre():
     assert power_db(np.array(made)) == pytest.approx(expected, abs=0.7)
 
 
+def test_a_failed_element_has_no_leakage():
+    failed = {"errors.failed_tx": [2], "errors.failed_rx": [1]}
+    made = samples(CLEAN | failed | {"targets": [], "sensor.leakage_db": 20})
+    np.testing.assert_allclose(abs(made[0, ..., 0]), np.outer([10, 10, 0], [1, 0, 1, 1]), 1e-5)
+
+
+def test_an_approaching_target_is_gone_once_it_reaches_the_radar():
+    changes = CLEAN | {"pulses": 12, "targets.0.range_m": 0.6, "targets.0.velocity_m_s": -8}
+    assert [frame.samples.any() for frame in frames(changes)] == [True, True, False]
+
+
 def test_leakage_stands_in_the_first_gate():
     made = samples(CLEAN | {"targets": [], "sensor.leakage_db": 20})
     assert power_db(made) == pytest.approx(20, abs=0.01)
