@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from beamformer.model.radar import SPEED_OF_LIGHT_M_S
 from beamformer.settings import Angle, Settings, Waypoints, added
+from beamformer.types import Reals
 from sim.body_settings import BODIES, unpack_scatterers
 
 Decibels = Annotated[float, Field(ge=-200, le=200)]
@@ -19,6 +20,13 @@ Metres = Annotated[float, Field(ge=-1e9, le=1e9)]
 MAX_CUBE_DB = 120  # single precision rounds at 144 dB under a sample: this keeps the noise clear
 MAX_SCATTERED_PATHS = 64  # the truth carries each one
 PER_FRAME, PER_PULSE = (1, 3), (2, 4)  # Swerling's cases, by how often the echo is drawn anew
+
+
+def least_range_m(corners: Annotated[Reals, "corners 3"]) -> float:
+    """From the origin to the straight legs that join these places."""
+    legs = np.diff(corners, axis=0, append=corners[-1:])
+    along = -(corners * legs).sum(axis=1) / np.maximum((legs**2).sum(axis=1), 1e-300)
+    return float(np.linalg.norm(corners + along.clip(0, 1)[:, None] * legs, axis=1).min())
 
 
 class Mismatch(Settings):
@@ -296,10 +304,7 @@ class Reflector(Source):
         """The least and the greatest range that it ever has, however long the run."""
         if self.path:
             places = np.array([point.place for point in self.path])
-            legs = np.diff(places, axis=0, append=places[-1:])
-            along = -(places * legs).sum(axis=1) / np.maximum((legs**2).sum(axis=1), 1e-300)
-            nearest = places + along.clip(0, 1)[:, None] * legs
-            return np.linalg.norm(nearest, axis=1).min(), np.linalg.norm(places, axis=1).max()
+            return least_range_m(places), np.linalg.norm(places, axis=1).max()
         if self.range_m is None:
             return None
         velocity = self.velocity_m_s or 0

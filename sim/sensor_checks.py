@@ -11,6 +11,7 @@ from beamformer.model.mount import Mount
 from beamformer.model.radar import Radar
 from sim.body_settings import BODIES, Body, unpack_scatterers
 from sim.emitter_settings import MAX_CUBE_DB, Jammer, Reflector, Source, Target
+from sim.first_sight import first_sight
 from sim.sensor_settings import OtherRadar, Sensor, Wall
 
 MAX_ECHOES = 200_000  # scatterers and their mirror paths, in the whole scene
@@ -139,6 +140,11 @@ def _power_key(source: Reflector) -> str:
     return "snr_db" if isinstance(source, Target) else "inr_db"
 
 
+def stands(source: Source) -> bool:
+    """Whether it is a body that keeps to the ground."""
+    return isinstance(source, Reflector) and source.body in ("pedestrian", "car")
+
+
 def outline(source: Reflector) -> Body:
     """Its number of scatterers, its size and its whole cross-section."""
     if source.scatterers is None:
@@ -195,13 +201,12 @@ def _check_body(name: str, source: Reflector, body: Body) -> None:
             f"{name} goes round the radar at {rate:.4g}°/s, which is over the limit of "
             f"{MAX_TURN_DEG_S:g} with [sensor]: slow it, or give {name}.path"
         )
-    stands = source.body in ("pedestrian", "car")
-    if stands and (given := [key for key in _BODY_KEYS if getattr(source, key)]):
+    if stands(source) and (given := [key for key in _BODY_KEYS if getattr(source, key)]):
         raise ValueError(
             f"{name}.{given[0]} cannot move a {source.body}, which goes straight over the ground: "
             f"give {name}.path"
         )
-    if source.heading_deg is not None and (speed or not stands):
+    if source.heading_deg is not None and (speed or not stands(source)):
         raise ValueError(
             f"{name}.heading_deg turns only a pedestrian or a car that never moves; one that "
             "does faces the way that it goes"
@@ -225,12 +230,13 @@ def _check_reach(
                 else "lower sensor.slope_mhz_us or raise sensor.sample_rate_msps"
             )
         )
-    range_m = max((source.start_range_m or 0) + body.radius_m, 1)
-    snr_db = 10 * math.log10(sensor.echo_snr(radar.wavelength_m) / range_m**4) + (
-        body.rcs_dbsm or 0
-    )
+    start_m = first_sight(source, mount)[0] or 0
+    range_m = max(start_m + body.radius_m, radar.wavelength_m)
+    snr_db = 10 * math.log10(sensor.echo_snr(radar.wavelength_m) / range_m**4)
+    snr_db += body.rcs_dbsm or 0
     if snr_db > MAX_CUBE_DB:
         raise ValueError(
-            f"{name} would be {snr_db:.0f} dB over the noise in a sample, and the limit is "
-            f"{MAX_CUBE_DB}: lower its rcs_dbsm, or sensor.power_dbm or gain_dbi"
+            f"{name} would be {snr_db:.0f} dB over the noise in a sample at {start_m:.3g} m, and "
+            f"the limit is {MAX_CUBE_DB}: move it away, or lower its rcs_dbsm, or "
+            "sensor.power_dbm or gain_dbi"
         )

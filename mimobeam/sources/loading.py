@@ -18,6 +18,7 @@ from mimobeam.settings.folding import folding_warnings
 from mimobeam.settings.methods import unused_arguments
 from mimobeam.settings.origin import Origin
 from mimobeam.settings.scenario import Scenario
+from mimobeam.settings.sensor_warnings import sensor_warnings
 from mimobeam.settings.text import Table, normalised, read_toml
 from mimobeam.settings.validation import validated
 
@@ -109,7 +110,7 @@ def resolve(
     scenario = finished(scenario, overrides)
     warn_of_dropped_keys(given, overrides, scenario)
     folding = [] if unlikely else folding_warnings(scenario)  # a wrong unit would explain it
-    for warning in *beam_warnings(scenario).values(), *folding:
+    for warning in *beam_warnings(scenario).values(), *folding, *sensor_warnings(scenario):
         log.warning("%s", warning)
     scenario._origin = Origin(written, folder.absolute(), dict(scenario))
     return scenario

@@ -19,6 +19,7 @@ from mimobeam.settings.scenario import Scenario
 from mimobeam.settings.text import Table
 from mimobeam.sources.sensor_table import board_of, configured_keys
 from mimobeam.support.files import check_apart, check_writable, replacing
+from mimobeam.support.formatting import counted
 
 log = logging.getLogger("mimobeam")
 
@@ -55,7 +56,7 @@ def sample_writer(path: Path, scenario: Scenario, frames: int) -> Iterator[Write
     assert sensor is not None and radar is not None
     rows = len(sensor.codes(array.tx.size))
     shape = frames, radar.frame_pulses, rows, array.rx.size, sensor.samples
-    raw, lanes = _raw_writer(scenario) if _is_raw(path) else (None, None)
+    raw, lanes = _raw_writer(path, scenario, frames) if _is_raw(path) else (None, None)
     size = prod(shape) * (2 if raw else 4) * (2 - sensor.real)
     if size > (free := shutil.disk_usage(path.parent).free):
         raise InputError(
@@ -87,12 +88,22 @@ def _is_raw(path: Path) -> bool:
     return path.suffix.lower() == ".bin"
 
 
-def _raw_writer(scenario: Scenario) -> tuple[RawWriter, int]:
+def _raw_writer(path: Path, scenario: Scenario, frames: int) -> tuple[RawWriter, int]:
     """The words are laid out as the user's own configuration and board would have them."""
     sensor, keys = scenario.sensor, {}
     assert sensor is not None
     if sensor.config and Path(sensor.config).is_file():
         keys = configured_keys(sensor.model_dump(), Path(sensor.config))
+        if frames > (configured := keys["shape"][0]) > 0:
+            log.warning(
+                "%s stops after %s, so it will not read these %s: read them with %s, or set "
+                "pulses = %d",
+                sensor.config,
+                counted(configured, "frame"),
+                f"{frames:,}",
+                path.with_suffix(".cfg"),
+                configured * scenario.timing.frame_pulses,
+            )
     layout = board_of(sensor)
     lanes = layout.lanes if layout else keys.get("lanes", 2)
     if lanes is None:

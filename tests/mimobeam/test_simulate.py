@@ -127,6 +127,15 @@ def test_the_users_own_configuration_reads_what_it_made(tmp_path, ending, receiv
     assert_found(mimobeam.detect(file, own), 0)
 
 
+def test_more_frames_than_the_users_configuration_has_are_named(tmp_path, caplog):
+    (config := tmp_path / "own.cfg").write_text(CONFIG.format(rx=15).replace("16 0 40", "16 2 40"))
+    simulate(tmp_path, "two.bin", {"radar.frame_pulses": 16, "pulses": 32}, "--config", config)
+    assert "stops after" not in caplog.text
+    simulate(tmp_path, "four.bin", {"radar.frame_pulses": 16}, "--config", config)
+    assert "own.cfg stops after 2 frames" in caplog.text
+    assert "four.cfg, or set pulses = 32" in caplog.text
+
+
 def test_a_raw_file_keeps_the_noise_and_says_when_it_clips(tmp_path, caplog):
     words = np.fromfile(simulate(tmp_path, "adc.bin"), "<i2").reshape(-1, 2, 2)
     stored = (words[:, 0] + 1j * words[:, 1]).ravel()

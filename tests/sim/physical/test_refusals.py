@@ -6,7 +6,7 @@ import pytest
 import mimobeam
 from beamformer import InputError
 from mimobeam.sources.body_file import read_scatterers
-from tests.sim.physical.scenes import BUDGET, body_file, path
+from tests.sim.physical.scenes import BUDGET, body_file, path, point
 
 WALL = {"from_m": [3, 0], "to_m": [3, 9], "reflection_db": -6}
 OTHER = {"angle_deg": 0, "slope_mhz_us": 10, "period_us": 50, "inr_db": 20}
@@ -30,6 +30,8 @@ WALKER = {"body": "pedestrian", "range_m": 5, "angle_deg": 0}
         ({"targets": [WALKER | {"rate_deg_s": 2}]}, "give targets.0.path"),
         ({"targets.0.rate_deg_s": 1000}, "over the limit of 360"),
         ({"sensor.power_dbm": 100, "sensor.gain_dbi": 40}, "the limit is 120"),
+        ({"targets.0.range_m": 0}, "at 0 m, and the limit is 120"),
+        ({"targets": [point(0, 0, 2)], "mount.height_m": 2}, "at 0 m, and the limit is 120"),
         ({"clutter": {"cnr_db": 20}}, "use [[walls]]"),
         ({"waveform": {}}, "[waveform] cannot go with [sensor]"),
         ({"capture": {"file": "a.npy"}}, "cannot go with a capture"),
@@ -84,6 +86,28 @@ def test_physical_keys_need_a_sensor(changes):
         mimobeam.load_scenario("board", changes)
 
 
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"targets": [point(0, -5)]}, "targets.0 is behind the radar"),
+        ({"targets": [point(0, 5)], "mount.yaw_deg": 120}, "targets.0 is behind the radar"),
+        ({"jammers": [{"path": path((0, 1, -5)), "inr_db": 9}]}, "jammers.0 is behind"),
+        ({"targets": [point(0, 45)], "mount.height_m": 30}, "beyond the last gate, at 49.77 m"),
+        ({"targets.0.range_m": 90, "sensor.velocity_m_s": [0, 5]}, "beyond the last gate"),
+        ({"other_radars": [OTHER | {"carrier_ghz": 79}]}, "cross only within 634 MHz"),
+        ({"sensor.bits": 8, "sensor.full_scale_db": 60}, "sensor.full_scale_db = 44 or less"),
+        ({"sensor.bits": 8, "sensor.full_scale_db": 44}, None),
+        ({"other_radars": [OTHER | {"carrier_ghz": 77.6}]}, None),
+        ({"targets": [point(0, -5)], "sensor.velocity_m_s": [0, -5], "pulses": 6400}, None),
+        ({"targets": [point(3, 90)], "sensor.velocity_m_s": [0, 40], "pulses": 6400}, None),
+        ({"targets": [point(0, 0)], "mount.height_m": 3, "mount.tilt_deg": 90}, None),
+    ],
+)
+def test_what_the_samples_cannot_show_is_named(changes, message, caplog):
+    mimobeam.load_scenario(BUDGET, changes)
+    assert message in caplog.text if message else not caplog.messages
+
+
 def test_a_scene_without_a_sensor_keeps_its_own_rules():
     with pytest.raises(InputError, match=r"target\.snr_db is missing"):
         mimobeam.load_scenario("board", {"target.snr_db": None})
@@ -126,9 +150,11 @@ def test_a_body_file_is_read_as_people_save_it(tmp_path, text, encoding):
         ("x_m,y_m,z_m,rcs_dbsm\n1,2,3,4\n\n1,2,3", "last line has too few"),
         ("x_m,y_m,z_m,rcs_dbsm\n1,2,3,4\n1,,3,4", "scatterer 2 has y_m = nan"),
         ("x_m,y_m,z_m,rcs_dbsm\n1 m,2,3,4", "line 2, column x_m: '1 m' is not a number"),
+        ("x_m,y_m,z_m,rcs_dbsm\n#DIV/0!,2,3,4\n1,2,3,4", "'#DIV/0!' is not a number"),
+        ("x_m;y_m;z_m;rcs_dbsm\n1;2;3;4\n#N/A;2;3;4", "scatterer 2 has x_m = nan"),
         ("x_m,y_m,z_m,rcs_dbsm\n" + "0,0,0,0\n" * 100_001, "over the limit of 100,000"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_a_bad_body_file_is_refused_with_the_place(tmp_path, text, message):
     (tmp_path / "body.csv").write_text(text)
