@@ -32,6 +32,11 @@ def sensor_warnings(scenario: Scenario) -> Iterator[str]:
         elif isinstance(source, Reflector) and nearest_m > last_m + 2 * sensor.gate_m:
             yield f"{name} is beyond the last gate, at {last_m:.4g} m, for the whole run"
 
+    for number, wall in enumerate(() if any(sensor.velocity_m_s) else scenario.walls):
+        ends = np.array([[*wall.from_m, 0], [*wall.to_m, 0]], float)
+        if least_range_m(ends) > last_m + 2 * sensor.gate_m:
+            yield f"walls.{number} is beyond the last gate, at {last_m:.4g} m"
+
     ours_mhz = sensor.slope_mhz_us * sensor.samples / sensor.sample_rate_msps
     for number, other in enumerate(scenario.other_radars):
         apart_mhz = 1e3 * abs((other.carrier_ghz or radar.carrier_ghz) - radar.carrier_ghz)

@@ -94,6 +94,8 @@ def test_physical_keys_need_a_sensor(changes):
         ({"jammers": [{"path": path((0, 1, -5)), "inr_db": 9}]}, "jammers.0 is behind"),
         ({"targets": [point(0, 45)], "mount.height_m": 30}, "beyond the last gate, at 49.77 m"),
         ({"targets.0.range_m": 90, "sensor.velocity_m_s": [0, 5]}, "beyond the last gate"),
+        ({"walls": [WALL, WALL | {"from_m": [-9, 60], "to_m": [9, 60]}]}, "walls.1 is beyond"),
+        ({"walls": [WALL | {"from_m": [-90, 40], "to_m": [90, 40]}]}, None),
         ({"other_radars": [OTHER | {"carrier_ghz": 79}]}, "cross only within 634 MHz"),
         ({"sensor.bits": 8, "sensor.full_scale_db": 60}, "sensor.full_scale_db = 44 or less"),
         ({"sensor.bits": 8, "sensor.full_scale_db": 44}, None),
