@@ -1,5 +1,7 @@
 """Where a target-free split went wrong: other echoes inside the band, or the target outside it."""
 
+import math
+
 import numpy as np
 
 from beamformer.model.geometry import virtual
@@ -65,15 +67,17 @@ def has_spilt(problem: Problem, training: Subspace) -> bool:
     amplitudes, looked = np.sqrt(energies(space.rows)), energy(space.rows @ presumed.conj())
     beam = suppressed(presumed, amplitudes, basis, looked).conj()  # loaded, so it passes the spill
     output, spill = band @ beam, space.snapshots * energy(space.rows @ beam)
+    is_tracked = problem.mismatch is not None
     if energy(output) < _LEAST_IN_BAND * spill:
-        return False
+        return is_tracked  # a body that stops or turns leaves its track's Doppler, not its direction
     measured = unit(output).conj() @ band
     target = abs(np.vdot(presumed, measured)) ** 2
     if target < _OTHER_DIRECTION * energy(measured):  # the skirt of an interferer's line
         return False
     left_over = energy(measured - (basis.conj() @ measured) @ basis)
     by_noise = space.noise * noise_edge(1, len(presumed)) * (1 + energy(output) / spill)
-    return bool(left_over < min(by_noise + _MOST_LEFT_OVER * target, _SURVIVING * target))
+    allowed = math.inf if is_tracked else by_noise + _MOST_LEFT_OVER * target
+    return bool(left_over < min(allowed, _SURVIVING * target))
 
 
 def with_band(problem: Problem) -> Problem:

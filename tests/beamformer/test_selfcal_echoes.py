@@ -132,3 +132,12 @@ def test_a_strong_target_that_spills_out_of_its_band_is_not_nulled(lines_off):
 def test_an_echo_that_the_training_barely_holds_is_nulled_in_full():
     scenes = [Scene(seed, filled(6, 6), [10, 10, 20], [0, 0.05, 30]) for seed in range(8)]
     assert losses(SELFCAL, scenes, Scene.target_free).mean() < 0.7
+
+
+def test_a_tracked_target_that_has_left_its_doppler_is_not_nulled():
+    for seed in range(4):
+        scene = Scene(seed, board(3), [25, 20], [9, -30])
+        scene.doppler += 6 / 128
+        problem = scene.target_free()
+        problem.mismatch = 0.05 * np.eye(3), 0.05 * np.eye(4)
+        assert scene.loss_db(SELFCAL.solve(problem)) < 2
