@@ -62,9 +62,8 @@ class SelfCalibrating(Chebyshev):
 
         scene = estimate_scene(problem, self.similarity, self.sector_deg, self.combine_multipath)
         weights = scene.weights()
-        if scene.leak > scene.unwanted(weights) and scene.leak > scene.unwanted(
-            self._fallback(problem).weights
-        ):
+        matters = scene.leak > scene.space.noise and scene.leak > scene.unwanted(weights)
+        if matters and scene.leak > scene.unwanted(self._fallback(problem).weights):
             raise MisfitError("the fit leaves too much doubt to null the other sources well")
         return Solution(weights / np.linalg.norm(problem.steering), iterations=1)
 

@@ -69,7 +69,9 @@ def has_spilt(problem: Problem, training: Subspace) -> bool:
     output, spill = band @ beam, space.snapshots * energy(space.rows @ beam)
     is_tracked = problem.mismatch is not None
     if energy(output) < _LEAST_IN_BAND * spill:
-        return is_tracked  # a body that stops or turns leaves its track's Doppler, not its direction
+        return (
+            is_tracked  # a body that stops or turns leaves its track's Doppler, not its direction
+        )
     measured = unit(output).conj() @ band
     target = abs(np.vdot(presumed, measured)) ** 2
     if target < _OTHER_DIRECTION * energy(measured):  # the skirt of an interferer's line

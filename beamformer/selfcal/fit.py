@@ -13,6 +13,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import blas
 from scipy.special import gammainccinv
 
 from beamformer.selfcal.kernels import invert_root, normal_equations, project
@@ -106,7 +107,8 @@ def refine(data: Observation, terms: Terms, paths: Paths) -> Fit:
         noise = np.maximum(now.misfit * (len(rows) / max(spare, len(rows))), 1)
         slopes = np.where(turns, 1j, 1 / (1 + values))
         state = now.vectors, now.signals, now.residual, np.concatenate([data.known, now.basis])
-        information, gradient = normal_equations(*state, noise, slopes, patterns, moves)
+        information, absorbed, gradient = normal_equations(*state, noise, slopes, patterns, moves)
+        information -= blas.zherk(1.0, absorbed.T, trans=2, lower=1)
         information.flat[:: len(prior) + 1] += 1 / prior
         root = invert_root(information)
         adjoint = root.conj().T  # the posterior's covariance is adjoint·root
@@ -132,7 +134,10 @@ def refine(data: Observation, terms: Terms, paths: Paths) -> Fit:
         )
         used, prior = prior, np.minimum(np.maximum(learnt, least), most)
         drift, spare = known @ np.log(prior / used) ** 2 / 2, free - known.sum()
-        if before - cost + drift < max(_SETTLED * spare, 1):
+        # With a clear target and many dimensions to spare, a last step would only confirm this one.
+        is_easy = len(rows) == data.rank and _SETTLED**2 * spare > 1 and noise.max() < 2
+        gain = 0 if is_easy and now.misfit.sum() < spare + 2 * spare**0.5 else before - cost
+        if gain + drift < max(_SETTLED * spare, 1):
             break
     explains = bool(now.misfit.sum() < by_chance(max(spare, 1)))
     cost += np.log(used / root.diagonal().real ** 2).sum() + data.dimensions * np.log(noise).sum()

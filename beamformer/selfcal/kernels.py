@@ -92,7 +92,7 @@ def project(
     return vectors, basis, duals, signals, residual, misfit
 
 
-@kernel((_MATRIX, _MATRIX, _MATRIX, _MATRIX, _REALS, _VECTOR, _PATTERNS, _MOVES))
+@kernel((_MATRIX, _MATRIX, _MATRIX, _MATRIX, _REALS, _VECTOR, _PATTERNS, _MOVES), short=True)
 def normal_equations(
     vectors: Matrix,
     signals: Matrix,
@@ -102,19 +102,16 @@ def normal_equations(
     slopes: Vector,
     patterns: Reals,
     moves: np.ndarray,
-) -> tuple[Matrix, Vector]:
-    """The lower triangle of Jᴴ(I − Σ b·bᴴ)J, and Jᴴ·residual, with each row over its noise.
+) -> tuple[Matrix, Matrix, Vector]:
+    """The lower triangle of JᴴJ, then bᴴJ for each row b of `absorbers`, and Jᴴ·residual.
 
-    J says how each unknown moves the rows: it changes a path's logarithm by slope·pattern. The
-    rows b of `absorbers` take up some of that: they are `known`, and the paths' own basis.
+    J says how each unknown moves the rows, over their noise's deviation: it changes a path's
+    logarithm by slope·pattern. The absorbers take up some of that.
     """
-    size, count = len(slopes), len(noise)
+    size, count, weights = len(slopes), len(noise), 1 / np.sqrt(noise)
     information, gradient = np.zeros((size, size), np.complex128), np.zeros(size, np.complex128)
     absorbed = np.zeros((size, len(absorbers), count), np.complex128)
-    moved, touching = np.zeros((size, count), np.complex128), np.zeros(size, np.int64)
-    weights = np.zeros(count)
-    for k in range(count):
-        weights[k] = 1 / math.sqrt(noise[k])
+    moved, touching = np.zeros((size, count), np.complex128), np.zeros(size, np.uint64)
     for n in range(vectors.shape[1]):
         touched = 0  # few unknowns touch any one channel
         for i in range(size):
@@ -124,20 +121,20 @@ def normal_equations(
                 part = 0j
                 for p in range(len(vectors)):
                     part += signals[p, k] * vectors[p, n] if moves[i, p] else 0
-                moved[i, k] = part = part * slopes[i] * (patterns[i, n] * weights[k])
+                moved[touched, k] = part = part * slopes[i] * (patterns[i, n] * weights[k])
                 gradient[i] += part.conjugate() * residual[k, n] * weights[k]
-            for b in range(len(absorbers)):
-                if absorbers[b, n]:
-                    for k in range(count):
-                        absorbed[i, b, k] += absorbers[b, n].conjugate() * moved[i, k]
             touching[touched] = i
             touched += 1
             for t in range(touched):
+                total = 0j
                 for k in range(count):
-                    information[i, touching[t]] += moved[i, k].conjugate() * moved[touching[t], k]
-    flat = absorbed.reshape(size, -1)
+                    total += moved[touched - 1, k].conjugate() * moved[t, k]
+                information[i, touching[t]] += total
+        for b in range(len(absorbers)):
+            if absorbers[b, n]:
+                for t in range(touched):
+                    for k in range(count):
+                        absorbed[touching[t], b, k] += absorbers[b, n].conjugate() * moved[t, k]
     for i in range(size):
         information[i, i] *= 1 + _RIDGE
-        for j in range(i + 1):
-            information[i, j] -= _inner(flat[i], flat[j])
-    return information, gradient
+    return information, absorbed.reshape(size, -1), gradient

@@ -81,7 +81,10 @@ def leading_eigh(matrix: Matrix) -> tuple[Reals, Callable[[int], Matrix]]:
         if count:
             inner = _tridiagonal_vectors(diagonal, beside, count, values)
             vectors[: len(inner)] = inner
-            turned = lapack.zunmqr("L", "N", reflectors[1:, :-1], scales, vectors[1:], count)
+            used = len(inner) - 1  # the later reflectors would meet only zeros
+            turned = lapack.zunmqr(
+                "L", "N", reflectors[1:, :used], scales[:used], vectors[1:], count
+            )
             vectors[1:] = _checked(turned)[0]
         return vectors
 
