@@ -57,9 +57,8 @@ def reflectors_among(
     bin_count, gate_count, _ = spectrum.cells.shape
     filters = np.ascontiguousarray(filters, np.complex64)
     powers = neighbourhoods(spectrum, scan, rows, gates, filters)
-    power = powers[:, 1, 1]
-    tops = np.flatnonzero(power >= powers.max(axis=(1, 2), initial=0))
-    rows, gates, filters, power = rows[tops], gates[tops], filters[tops], power[tops]
+    tops = _local_maxima(powers, rows, gates, (bin_count, gate_count))
+    rows, gates, filters, power = rows[tops], gates[tops], filters[tops], powers[tops, 1, 1]
     peaks = spectrum.cells, rows, gates, filters
 
     stretch = _oversampling(radar.range_window, training.cell_correlation[1])
@@ -85,6 +84,25 @@ def reflectors_among(
         *peaks, power, resolved, over_bins, over_gates, training.gate_spread, scan.per_bin, leaks
     )
     return tops[np.sqrt(power) > np.sqrt(needed) + leaks]
+
+
+def _local_maxima(
+    powers: Reals, rows: np.ndarray, gates: np.ndarray, shape: tuple[int, int]
+) -> np.ndarray:
+    """The indices of the cells that no neighbour exceeds in their own beam.
+
+    Each cell has its own filter, so two to four that are nearly level can each be exceeded by the
+    next. Of such a ring, the first is taken.
+    """
+    own, index = np.arange(len(rows)), np.full(shape, -1, np.int32)
+    index[rows, gates] = own
+    down, along = np.divmod(powers.reshape(-1, 9).argmax(axis=1), 3)
+    higher = index[(rows + down - 1) % shape[0], (gates + along - 1) % shape[1]]
+    higher = np.append(np.where(powers[:, 1, 1] < powers[own, down, along], higher, own), -1)
+    path = [higher[own]]
+    for _ in range(3):
+        path.append(higher[path[-1]])
+    return np.flatnonzero(np.min(path, axis=0) == own)
 
 
 def neighbourhoods(

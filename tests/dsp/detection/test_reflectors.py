@@ -122,6 +122,18 @@ def test_velocities_beyond_the_unambiguous_one_are_unfolded(tx):
     assert found(pairs) > 0.93
 
 
+@pytest.mark.parametrize("method", ["adaptive", "stap", "conventional"])
+def test_a_target_halfway_between_cells_is_never_lost(method):
+    """Each of two level cells can see the other as the stronger, in its own beam."""
+
+    def targets(rng):
+        halfway = [t._replace(gate=t.gate // 1 + 0.5) for t in dozen(65)(rng)]
+        return [t._replace(line=t.line // 1 + 0.5) for t in halfway]
+
+    pairs, others = trials(Board(), 4, targets, method=method)
+    assert (found(pairs), others) == (1, 0)
+
+
 @pytest.mark.parametrize("line", [-31.9, 31.7, 0])
 @pytest.mark.parametrize("gate", [0, 0.4, 126.8])
 def test_a_target_at_the_edge_of_the_map_gives_one_point(gate, line):
