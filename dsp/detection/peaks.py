@@ -22,6 +22,7 @@ from dsp.detection.cfar.threshold import for_estimated_noise
 from dsp.detection.doppler import MAIN_LOBE, Spectrum
 from dsp.detection.floor import CLIPPED_EFFICIENCY, clipping
 from dsp.detection.kernels import loop
+from dsp.detection.scratch import scratch
 
 Filters = Annotated[Complex, "peaks channels"]
 
@@ -57,7 +58,9 @@ def reflectors_among(
     bin_count, gate_count, _ = spectrum.cells.shape
     filters = np.ascontiguousarray(filters, np.complex64)
     powers = neighbourhoods(spectrum, scan, rows, gates, filters)
-    tops = _local_maxima(powers, rows, gates, (bin_count, gate_count))
+    index, kept = scratch("index", (bin_count, gate_count), np.int64), np.empty(len(rows), bool)
+    _local_maxima(powers, rows, gates, index, kept)
+    tops = np.flatnonzero(kept)
     rows, gates, filters, power = rows[tops], gates[tops], filters[tops], powers[tops, 1, 1]
     peaks = spectrum.cells, rows, gates, filters
 
@@ -84,25 +87,6 @@ def reflectors_among(
         *peaks, power, resolved, over_bins, over_gates, training.gate_spread, scan.per_bin, leaks
     )
     return tops[np.sqrt(power) > np.sqrt(needed) + leaks]
-
-
-def _local_maxima(
-    powers: Reals, rows: np.ndarray, gates: np.ndarray, shape: tuple[int, int]
-) -> np.ndarray:
-    """The indices of the cells that no neighbour exceeds in their own beam.
-
-    Each cell has its own filter, so two to four that are nearly level can each be exceeded by the
-    next. Of such a ring, the first is taken.
-    """
-    own, index = np.arange(len(rows)), np.full(shape, -1, np.int32)
-    index[rows, gates] = own
-    down, along = np.divmod(powers.reshape(-1, 9).argmax(axis=1), 3)
-    higher = index[(rows + down - 1) % shape[0], (gates + along - 1) % shape[1]]
-    higher = np.append(np.where(powers[:, 1, 1] < powers[own, down, along], higher, own), -1)
-    path = [higher[own]]
-    for _ in range(3):
-        path.append(higher[path[-1]])
-    return np.flatnonzero(np.min(path, axis=0) == own)
 
 
 def neighbourhoods(
@@ -150,6 +134,31 @@ def _neighbourhoods(
             for along in range(3):
                 gate = (gates[peak] + along - 1) % cells.shape[1]
                 powers[peak, down, along] = _power(cells, row, gate, weights)
+
+
+@loop("f8[:, :, ::1], i8[::1], i8[::1], i8[:, ::1], b1[::1]")
+def _local_maxima(
+    powers: Reals, rows: np.ndarray, gates: np.ndarray, index: np.ndarray, kept: np.ndarray
+) -> None:
+    """Keep the cells that no neighbour exceeds in their own beam. `index` is a map to work in.
+
+    Each cell has its own filter, so two to four that are nearly level can each be exceeded by the
+    next. Of such a ring, the first is kept.
+    """
+    for cell in range(len(rows)):
+        index[rows[cell], gates[cell]] = cell
+    for cell in range(len(rows)):
+        at, kept[cell] = cell, False
+        for _ in range(4):  # steps uphill
+            down = along = 1
+            for near in range(9):
+                if powers[at, near // 3, near % 3] > powers[at, down, along]:
+                    down, along = near // 3, near % 3
+            row, gate = (rows[at] + down - 1) % len(index), (gates[at] + along - 1) % index.shape[1]
+            at = at if down == along == 1 else index[row, gate]
+            if not cell <= at < len(rows) or rows[at] != row or gates[at] != gate:
+                break  # the index of a cell that is not listed is stale
+            kept[cell] |= at == cell
 
 
 @loop()
@@ -216,10 +225,13 @@ def _ridge_levels(
         own_floor = doppler_floor[row] * gate_floor[gate]
         first = min(max(gate - size // 2, 0), length - size) if axis else row - size // 2
         own = (gate if axis else row) - first
+        weights, start = filters[peak], first % length
         for at in range(size):
-            down, along = (row, first + at) if axis else ((first + at) % length, gate)
-            floor = doppler_floor[down] * gate_floor[along] / own_floor
-            powers[at] = _power(cells, down, along, filters[peak]) / floor
+            place = start + at - length * (start + at >= length)
+            down, along = (row, place) if axis else (place, gate)
+            floor = doppler_floor[down] * gate_floor[along]
+            powers[at] = _power(cells, down, along, weights) * own_floor / floor
+        for at in range(size):
             amplitudes[at] = math.sqrt(powers[at])
         for at in range(size):
             if at == own or (_VALLEY * amplitudes[at] > 1 and _resolved(amplitudes, at, lobe)):

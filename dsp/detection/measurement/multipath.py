@@ -16,10 +16,11 @@ import numpy as np
 
 from beamformer.types import Complex, Reals
 from dsp.detection.analysis import FrameAnalysis
-from dsp.detection.kernels import CHUNK_SAMPLES, Whitener, noise_limit, squared_norms
+from dsp.detection.kernels import CHUNK_SAMPLES, Whitener, loop, noise_limit, squared_norms
 from dsp.detection.wave_fit import FAINTEST, GOOD_FIT, ODDS, fit_waves
 
 _AZIMUTHS = 48  # those with the most power at the receivers, whose pairs are tried
+_STEPS = 4  # of Gauss–Newton, in which a right start settles
 _UNEQUAL = 3.0  # the most that the two paths' amplitudes differ by
 
 
@@ -55,21 +56,18 @@ def crossed_paths(
     )
     starts[..., 0] = starts[..., ::-1, 1]
     tied = np.array([0, 1, 1, 0] if positions.shape[1] == 2 else [0, 1, 2, 1, 0, 2])
-    paths = fit_waves(every, starts[0], positions, whitener, tied=tied)
-    reflectors = fit_waves(every, starts[1, ..., 1:], aperture.positions, whitener)
-
-    misfits = squared_norms(np.array([paths.residue, reflectors.residue])).reshape(2, count, folds)
-    best, (misfit, rival) = (
-        misfits[0].argmin(axis=1) + folds * np.arange(count),
-        misfits.min(axis=2),
-    )
+    paths = fit_waves(every, starts[0], positions, whitener, steps=_STEPS, tied=tied)
+    best = squared_norms(paths.residue).reshape(count, -1).argmin(axis=1) + folds * np.arange(count)
+    misfit = squared_norms(paths.residue[best])
     weaker, stronger = np.sort(np.abs(paths.duals[best] @ every[best, :, None])[..., 0]).T
     excess = misfit - channels  # array errors leave some under both models, so it must be halved
-    crossed[at] = (
-        (rival - misfit > np.maximum(ODDS, excess))
-        & (excess < np.minimum(beyond[at], (1 - GOOD_FIT) * whole[at]))
-        & (_UNEQUAL * weaker > stronger)
-    )
+    fits = excess < np.minimum(beyond[at], (1 - GOOD_FIT) * whole[at])
+    fits &= _UNEQUAL * weaker > stronger
+    if fits.any():
+        rows = fits.repeat(folds)
+        reflectors = fit_waves(every[rows], starts[1, rows, :, 1:], aperture.positions, whitener)
+        rival = squared_norms(reflectors.residue).reshape(-1, folds).min(axis=1)
+        crossed[at[fits]] = rival - misfit[fits] > np.maximum(ODDS, excess[fits])
     return crossed
 
 
@@ -96,12 +94,27 @@ def _best_pairs(
         chosen = np.argsort(-heard)[:, :_AZIMUTHS]
     out, back = out[chosen][:, None], back[chosen][:, None]
     outputs = snapshots[:, :, None] * out @ back.swapaxes(2, 3)  # (snapshots, folds, θ₁, θ₂)
-    direct, pairs = outputs.diagonal(axis1=2, axis2=3)[..., None], []
-    for first, ratios in (outputs, out * back.conj()), (direct, out * back):
-        overlap = ratios @ ratios.conj().swapaxes(2, 3) / channels
-        # The second wave counts with what it has apart from the first.
-        second = first.swapaxes(2, 3) - overlap.conj() * first
-        powers = np.abs(first) ** 2 + np.abs(second) ** 2 / (1.01 - np.abs(overlap) ** 2)
-        best = np.divmod(powers.reshape(count, folds, -1).argmax(axis=2), chosen.shape[1])
-        pairs.append(np.stack([np.take_along_axis(chosen, each, 1) for each in best], axis=-1))
-    return azimuths[np.reshape(pairs, (2, -1, 2))]
+    ratios = np.stack([out * back.conj(), out * back])[:, :, 0]
+    pairs = np.zeros((2, count, folds, 2), np.int64)
+    _search(outputs, ratios @ ratios.conj().swapaxes(2, 3) / np.float32(channels), pairs)
+    return azimuths[chosen[np.arange(len(chosen))[:, None, None], pairs]].reshape(2, -1, 2)
+
+
+@loop("c8[:, :, :, ::1], c8[:, :, :, ::1], i8[:, :, :, ::1]")
+def _search(outputs: Complex, overlaps: Complex, pairs: np.ndarray) -> None:
+    """The most of |a|² + |b − ρ*·a|² / (1 − |ρ|²), for two waves' outputs and their overlap ρ."""
+    for direct in range(2):
+        for at in range(len(outputs)):
+            overlap = overlaps[direct, min(at, overlaps.shape[1] - 1)]
+            for fold in range(outputs.shape[1]):
+                z, most = outputs[at, fold], -1.0
+                for i in range(len(z)):
+                    for j in range(len(z)):
+                        a, b = (z[i, i], z[j, j]) if direct else (z[i, j], z[j, i])
+                        rho = overlap[i, j]
+                        b -= rho.conjugate() * a  # what the second has apart from the first
+                        power = (b * b.conjugate()).real / (1.01 - (rho * rho.conjugate()).real)
+                        power += (a * a.conjugate()).real
+                        if power > most:
+                            most = power
+                            pairs[direct, at, fold, 0], pairs[direct, at, fold, 1] = i, j
