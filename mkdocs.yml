@@ -28,6 +28,7 @@ nav: # a page that is missing here is added at the end
       - method.md
       - selfcal.md
       - detection.md
+      - moving.md
       - tracking.md
       - reliability.md
       - performance.md

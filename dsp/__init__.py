@@ -3,6 +3,7 @@
 from dsp.beams.output import beamform, beampattern
 from dsp.beams.settings import Beam, DspSettings
 from dsp.detection import Detector, DetectSettings, FrameDetector
+from dsp.detection.motion.ego import ego_velocity
 from dsp.processor import Processor
 from dsp.results import Detections, Tracks, Update
 from dsp.spectra.directions import (
@@ -32,6 +33,7 @@ __all__ = [
     "beampattern",
     "capon_spectrum",
     "count_sources",
+    "ego_velocity",
     "music_spectrum",
     "sample_covariance",
 ]

@@ -229,7 +229,7 @@ class Processor:
     def _search(self, detect: FrameDetector | DetectSettings) -> FrameSearch:
         assert self._radar is not None
         if isinstance(detect, DetectSettings):
-            detect = Detector(self._array, self._radar, self._prf_hz, detect)
+            detect = Detector(self._array, self._radar, self._prf_hz, detect, mount=self._mount)
         return FrameSearch(detect, self._radar, self._prf_hz, self._mount)
 
     def _take(self, block: Pulses | ArrayLike) -> Iterator[Step]:

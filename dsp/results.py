@@ -84,6 +84,7 @@ class Detections:
         note: What the detector had to do, such as loading a frame too small to train on.
         run: The run's identifier.
         ghosts: How many points were left out as `leakage`, `iq_images` and `multipath`, where any.
+        ego_velocity_m_s: With `detect.moving`, the radar's vx and vy; NaN if they are not settled.
     """
 
     frame: int
@@ -95,6 +96,7 @@ class Detections:
     note: str | None = None
     run: str = ""
     ghosts: dict[str, int] = field(default_factory=dict)
+    ego_velocity_m_s: tuple[float, float] | None = None
 
 
 @dataclass(eq=False)

@@ -29,6 +29,11 @@ class StageSettings(Settings):
             raise ValidationError.from_exception_data(type(self).__name__, unknown)
         return self
 
+    @property
+    def keys_for_any_method(self) -> set[str]:
+        """The keys that act on a method's results, and so on a plug-in's too."""
+        return set()
+
     def check_built_in(self, table: str) -> None:
         """Refuse a method that is not one of ours."""
         if self.method not in self.BUILT_IN:

@@ -9,6 +9,7 @@
 5. `measurement`: the plane waves in each peak, and their places between the cells.
 6. `ghosts`: leakage and I/Q images, which are left out, as is `measurement.multipath`.
 7. `dead_elements` and `jammers`: what else the frame tells.
+8. `motion`: a moving radar's own velocity, which also chooses the folds in step 5; and the limits.
 
 The steps share the array's `aperture`, the chirp's `sweep`, a `wave_fit`, `kernels` and `scratch`
 memory. `stage` runs any detector that follows `protocol`, `score` and `doppler_sign` judge its

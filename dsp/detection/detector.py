@@ -7,10 +7,12 @@ import numpy as np
 
 from beamformer.errors import InputError
 from beamformer.model.geometry import MimoArray
+from beamformer.model.mount import Mount
 from beamformer.model.radar import Radar
 from beamformer.types import Cube, Reals
 from dsp.detection.aperture import aperture_of
 from dsp.detection.doppler import Map, doppler_spectrum
+from dsp.detection.motion.finishing import Finishing, turns_of
 from dsp.detection.protocol import FrameResult
 from dsp.detection.settings import FEWEST_CELLS, DetectSettings
 from dsp.detection.sweep import Sweep, focus
@@ -18,7 +20,7 @@ from dsp.points import POINT_DTYPE, Points, make_points
 
 if TYPE_CHECKING:
     from dsp.detection.analysis import FrameAnalysis
-    from dsp.detection.measurement.reflectors import Reflectors
+    from dsp.detection.measurement.reflectors import ReflectorFinder, Reflectors
 
 
 class Detector:
@@ -34,6 +36,7 @@ class Detector:
         prf_hz: Pulses a second, or NaN if that is unknown. Doppler and velocity are then NaN.
         settings: The `[detect]` table.
         sweep: Of an FMCW radar. With it, ranges are free of the Doppler shift.
+        mount: With `settings.moving`, the radar's velocity is level, and in the ground's axes.
 
     Attributes:
         cells: The range–Doppler cells in a frame. `pfa` times this is its expected false points.
@@ -51,6 +54,7 @@ class Detector:
         prf_hz: float,
         settings: DetectSettings | None = None,
         sweep: Sweep | None = None,
+        mount: Mount | None = None,
     ) -> None:
         self.array, self.radar, self.prf_hz = array, radar, prf_hz
         self.settings, self.sweep = settings or DetectSettings(), sweep
@@ -59,6 +63,8 @@ class Detector:
         self._check_settings()
         self._delays = radar.delays(array.tx.size).repeat(array.rx.size)
         aperture_of(array.points)  # refuses an array that is too wide to scan
+        self._finishing = Finishing(self.settings, radar, prf_hz, mount, turns_of(self._delays))
+        self._finishing.check(array)
 
     def detect(self, cube: Cube, frame: int = 0, time_s: float = 0.0) -> FrameResult:
         """The reflectors and jammers in one frame.
@@ -75,20 +81,22 @@ class Detector:
 
         analysis = self._analyse(cube)
         if analysis is None:
-            return FrameResult(np.zeros(0, POINT_DTYPE), np.zeros(0), "every sample is zero")
-        found, ghosts, floor = self._reflectors(analysis)
-        silent, witnesses = silent_channels(analysis, found, floor)
+            empty = np.zeros(0, POINT_DTYPE), np.zeros(0)
+            return self._finishing(FrameResult(*empty, "every sample is zero"))
+        found, ghosts, finder = self._reflectors(analysis)
+        silent, witnesses = silent_channels(analysis, found, finder.scan.gate_floor)
         if witnesses.any():
             rest = analysis.without(silent)
-            again, other_ghosts, _ = self._reflectors(rest)
+            again, other_ghosts, other_finder = self._reflectors(rest)
             if not cancel_by_chance(witnesses, (analysis, found), (rest, again)):
-                analysis, found, ghosts = rest, again, other_ghosts
+                analysis, found, ghosts, finder = rest, again, other_ghosts, other_finder
         points = self._as_points(found, *analysis.aperture.angles_deg(found.sines))
         points["frame"], points["time_s"] = frame, time_s
-        if not self.settings.still:
+        if not (self.settings.still or self.settings.moving):
             points = points[~found.still]
         note = "; ".join(filter(None, [analysis.note, self._out_of_focus(points)])) or None
-        return FrameResult(points, analysis.jammers_deg(), note).with_ghosts(ghosts)
+        result = FrameResult(points, analysis.jammers_deg(), note).with_ghosts(ghosts)
+        return self._finishing(result, finder.unfolder.motion if finder.unfolder else None)
 
     def maps(self, cube: Cube) -> tuple[Map, Map]:
         """Range–Doppler maps before and after adaptation, for displays.
@@ -121,18 +129,22 @@ class Detector:
         spectrum = doppler_spectrum(cube, self._delays)
         return FrameAnalysis(spectrum, self.array, self.settings) if spectrum.least_noise else None
 
-    def _reflectors(self, analysis: "FrameAnalysis") -> tuple["Reflectors", dict[str, int], Reals]:
-        """Those that are no ghosts, how many of each kind are, and the noise's shape over range."""
+    def _reflectors(
+        self, analysis: "FrameAnalysis"
+    ) -> tuple["Reflectors", dict[str, int], "ReflectorFinder"]:
+        """Those that are no ghosts, how many of each kind are, and what found them."""
         from dsp.detection.ghosts import iq_images, leakage
         from dsp.detection.measurement.reflectors import ReflectorFinder
 
-        finder = ReflectorFinder(analysis, self.radar)
+        finder = ReflectorFinder(
+            analysis, self.radar, self._finishing if self.settings.moving else None
+        )
         found = finder.find()
         leaked = leakage(found, self.radar, self.sweep)
         images = iq_images(analysis, found, self.sweep) & ~leaked
         crossed = found.crossed & ~(leaked | images)
         ghosts = {"leakage": leaked.sum(), "iq_images": images.sum(), "multipath": crossed.sum()}
-        return found.of(~(leaked | images | crossed)), ghosts, finder.scan.gate_floor
+        return found.of(~(leaked | images | crossed)), ghosts, finder
 
     def _out_of_focus(self, points: Points) -> str | None:
         """A warning, if some points lie where real echoes are not plane waves in one gate."""

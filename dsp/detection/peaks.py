@@ -43,6 +43,7 @@ def reflectors_among(
     rows: np.ndarray,
     gates: np.ndarray,
     filters: Filters,
+    dense: bool = False,
 ) -> np.ndarray:
     """The indices of those cells that hold a reflector's peak.
 
@@ -53,6 +54,7 @@ def reflectors_among(
         rows: (peaks,), each one's row, the strongest first.
         gates: (peaks,).
         filters: (peaks, channels). Σ filter·cell is the beam's output, with noise of power 1.
+        dense: As `detect.dense`, even if that is not set.
     """
     spectrum, training = frame.spectrum, frame.training
     bin_count, gate_count, _ = spectrum.cells.shape
@@ -69,7 +71,7 @@ def reflectors_among(
     over_gates = _range_envelope(radar, gate_count, stretch)
 
     needed = (np.zeros(gate_count) + scan.threshold)[gates]
-    floors, dense = (scan.doppler_floor, scan.gate_floor), frame.settings.dense
+    floors, dense = (scan.doppler_floor, scan.gate_floor), dense or frame.settings.dense
     work, (levels, counts) = np.empty((2, 2 * _RIDGE_REACH + 1)), np.empty((2, len(tops)))
     resolved = np.full(len(tops), dense)
     axes = (0, over_bins, spectrum.bins.spread), (1, over_gates, training.gate_spread)

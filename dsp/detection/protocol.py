@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import ArrayLike
 
@@ -25,15 +25,22 @@ class FrameResult(_Found):
         note: For the user. It begins with "loaded" if the frame is too small to train on without
             diagonal loading, and names any dead transmitters, receivers and channels, from 0.
         ghosts: How many points were left out as `leakage`, `iq_images` and `multipath`, where any.
+        ego_velocity_m_s: With `detect.moving`, the radar's vx and vy; NaN if they are not settled.
     """
 
     ghosts: Mapping[str, int] = MappingProxyType({})
+    ego_velocity_m_s: tuple[float, float] | None = None
+
+    def changed(self, **changes: Any) -> "FrameResult":
+        """The same, but for these attributes."""
+        values = self._asdict() | vars(self) | changes
+        result = FrameResult(*(values.pop(name) for name in self._fields))
+        vars(result).update(values)
+        return result
 
     def with_ghosts(self, ghosts: Mapping[str, int]) -> "FrameResult":
         """The same, with these counts."""
-        result = FrameResult(*self)
-        result.ghosts = {kind: int(count) for kind, count in ghosts.items() if count}
-        return result
+        return self.changed(ghosts={kind: int(count) for kind, count in ghosts.items() if count})
 
 
 class FrameDetector(Protocol):

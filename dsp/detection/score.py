@@ -9,6 +9,7 @@ from beamformer.model.geometry import MimoArray
 from beamformer.model.radar import Radar
 from beamformer.model.truth import Truth
 from beamformer.types import Reals
+from dsp.detection.settings import DetectSettings
 from dsp.points import Points
 
 MATCH_CELLS = 2.0  # in range and Doppler: half the main lobe of a Hann window
@@ -35,13 +36,16 @@ class DetectionScore:
         radar: The gates and frames.
         array: Its aperture gives the beamwidth.
         prf_hz: NaN if it is not known.
+        settings: Targets outside its `range_m` and `angle_deg` do not count.
 
     Attributes:
         totals: Plain numbers, which a checkpoint can save and assign.
     """
 
-    def __init__(self, radar: Radar, array: MimoArray, prf_hz: float) -> None:
-        self._radar = radar
+    def __init__(
+        self, radar: Radar, array: MimoArray, prf_hz: float, settings: DetectSettings | None = None
+    ) -> None:
+        self._radar, self._settings = radar, settings or DetectSettings()
         self._fold_m_s = radar.wavelength_m * prf_hz / 2
         self._bin_hz = prf_hz / radar.frame_pulses
         spread = float(np.std(array.points[:, 0]))
@@ -58,6 +62,7 @@ class DetectionScore:
         gates = self._radar.gate_at(known[:, 0])
         counted = np.array([echo.kind == "target" for echo in echoes], bool)
         counted &= ~((gates < -0.5) | (gates > self._radar.gates - 0.5))
+        counted &= self._settings.within_limits(known[:, 0], known[:, 2])
         errors, distances = self._differences(points, known.T[:, :, None])
 
         totals, explained = self.totals, np.zeros(len(points), bool)

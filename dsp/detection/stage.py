@@ -12,7 +12,9 @@ from beamformer import InputError, Pulses, Radar
 from beamformer.model.mount import Mount
 from beamformer.model.radar import Timing
 from beamformer.model.truth import Truth
+from beamformer.types import Cube
 from dsp.detection.detector import Detector
+from dsp.detection.motion.finishing import Finishing
 from dsp.detection.protocol import FrameDetector, FrameResult
 from dsp.frames import Frame, FrameAssembler
 from dsp.points import POINT_DTYPE, Points, columns_of, make_points, mounted
@@ -40,30 +42,54 @@ class FrameSearch:
             cube = frame.cube.view()
             cube.flags.writeable = False
             try:
-                found = self._completed(given := self.detector.detect(cube))
+                found = _searched(self.detector, cube, self.radar)
             except (InputError, np.linalg.LinAlgError) as error:
                 fault = str(error)
             except (Exception, SystemExit) as error:  # a user's detector may raise anything
                 fault = f"the detector failed: {error!r}"
             else:
-                found.points["frame"] = frame.number
-                found.points["time_s"] = math.nan if math.isnan(self.prf_hz) else frame.time_s
-                ghosts = dict(given.ghosts) if isinstance(given, FrameResult) else {}
-                return Detections(*where, *found[:2], note=found.note, ghosts=ghosts)
+                points = mounted(found.points, self.mount) if self.mount else found.points
+                points["frame"] = frame.number
+                points["time_s"] = math.nan if math.isnan(self.prf_hz) else frame.time_s
+                return Detections(
+                    *where,
+                    points,
+                    found.jammers_deg,
+                    note=found.note,
+                    ghosts=dict(found.ghosts),
+                    ego_velocity_m_s=found.ego_velocity_m_s,
+                )
         return Detections(*where, np.empty(0, POINT_DTYPE), np.empty(0), fault)
 
-    def _completed(self, found: Any) -> FrameResult:
-        points, jammers_deg, note = found if isinstance(found, FrameResult) else (found, (), None)
-        if getattr(points, "dtype", None) == POINT_DTYPE:
-            points = points.copy()
+
+@dataclass(frozen=True, eq=False)
+class FinishedDetector:
+    """A user's detector, with the keys of `[detect]` that act on the points alone."""
+
+    detector: FrameDetector
+    radar: Radar
+    finishing: Finishing
+
+    def detect(self, cube: Cube) -> FrameResult:
+        """The detector's points, finished."""
+        return self.finishing(_searched(self.detector, cube, self.radar))
+
+
+def _searched(detector: FrameDetector, cube: Cube, radar: Radar) -> FrameResult:
+    """Whatever a detector gives, with every column, in arrays of our own."""
+    given: Any = detector.detect(cube)
+    found = given if isinstance(given, FrameResult) else FrameResult(given, np.empty(0), None)
+    if getattr(found.points, "dtype", None) == POINT_DTYPE:
+        points = found.points.copy()
+        if found.ego_velocity_m_s is None:
             points["ground_velocity_m_s"] = points["velocity_m_s"]
-        else:
-            points = make_points(self.radar, **columns_of(points, _NEEDED, _OPTIONAL, "detector"))
-            points = points[np.argsort(-points["snr_db"], kind="stable")]
-        if type(self.detector) is not Detector:
-            _check_points(points, self.radar)
-        points = mounted(points, self.mount) if self.mount else points
-        return FrameResult(points, np.ravel(jammers_deg).astype(float), str(note) if note else None)
+    else:
+        points = make_points(radar, **columns_of(found.points, _NEEDED, _OPTIONAL, "detector"))
+        points = points[np.argsort(-points["snr_db"], kind="stable")]
+    if type(detector) is not Detector:
+        _check_points(points, radar)
+    jammers_deg, note = np.ravel(found.jammers_deg).astype(float), found.note
+    return found.changed(points=points, jammers_deg=jammers_deg, note=str(note) if note else None)
 
 
 def _check_points(points: Points, radar: Radar) -> None:

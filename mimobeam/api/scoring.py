@@ -58,7 +58,7 @@ def score(points: Any, truth: Any, scenario: ScenarioLike) -> dict[str, Any]:
     if scenario.radar.gates > 1 and not np.isfinite(gates).all():
         remedy = "drop it" if scenario.radar.gate_m else "set radar.gate_m = METRES"
         raise InputError(f"a row of the truth has no gate, so any point would match it; {remedy}")
-    totals = DetectionScore(scenario.radar, scenario.array, scenario.prf_hz)
+    totals = DetectionScore(scenario.radar, scenario.array, scenario.prf_hz, scenario.detect)
     if len(known) or (scenario.link.truth and not scenario.capture):
         frames = np.union1d(found["frame"], known["frame"]).tolist() or [0]
         by_frame = _split(found, frames), _split(known, frames), _scenes(scenario, frames)

@@ -61,6 +61,8 @@ def _detected(excerpt: Excerpt) -> tuple[list[Return], Reals]:
     radar = excerpt.radar.model_copy(update={"frame_pulses": pulses})
     # In a single pulse, what an adaptive detector would learn as interference is the scene itself.
     settings = excerpt.detect or DetectSettings(method="adaptive" if pulses > 1 else "conventional")
+    if settings.moving:  # this shows what the radar measures, and needs no velocities
+        settings = settings.model_copy(update={"moving": False, "still": True})
     # With a PRF of `pulses`, hertz are Doppler bins. A plug-in may have settings in true hertz.
     prf_hz = (excerpt.prf_hz if _by_plugin(excerpt) else None) or pulses
     search = FrameSearch(DETECTION.build(settings, array, radar, prf_hz), radar, prf_hz)

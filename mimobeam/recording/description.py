@@ -117,7 +117,17 @@ def detection_lines(found: DetectionSummary | None) -> list[str]:
     against = [f"Against the truth: {', '.join(scores)}"] if scores else []
     ghosts = [counted(n, name) for kind, name in GHOSTS.items() if (n := getattr(found, kind))]
     left_out = [f"Left out: {', '.join(ghosts)}"] if ghosts else []
-    return [f"Detected: {', '.join(counts)}", *left_out, *against]
+    motion = motion_lines(found.ego_velocity_m_s, found.unsettled_frames)
+    return [f"Detected: {', '.join(counts)}", *left_out, *motion, *against]
+
+
+def motion_lines(ego_velocity_m_s: Sequence[float] | None, unsettled_frames: int) -> list[str]:
+    """The radar's mean velocity, if it was estimated."""
+    parts = [f"not settled in {counted(unsettled_frames, 'frame')}"] * bool(unsettled_frames)
+    if ego_velocity_m_s:
+        vx, vy = (round(part, 2) + 0 for part in ego_velocity_m_s)  # adding 0 drops the sign of −0
+        parts.insert(0, f"vx = {vx:.2f}, vy = {vy:.2f} m/s on average")
+    return [f"The radar's velocity: {', '.join(parts)}"] if parts else []
 
 
 def _notes(method: MethodSummary) -> str:

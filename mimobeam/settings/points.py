@@ -1,14 +1,15 @@
 """The settings of `track`, which has points and no scenario."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field, StrictInt, StringConstraints, field_validator
+from pydantic import Field, StrictInt, StringConstraints, field_validator, model_validator
 
 from beamformer import InputError
 from beamformer.model.mount import Mount
 from beamformer.settings import Settings, one_message
 from dsp import TrackSettings
+from dsp.detection.settings import Angles, Ranges
 from dsp.points import POINT_DTYPE
 from mimobeam.settings.overrides import overridden
 from mimobeam.settings.stages import TRACKING
@@ -20,6 +21,21 @@ _Heading = Annotated[
 ]
 
 
+class PointDetection(Settings):
+    """The keys of `[detect]` that need only the points."""
+
+    moving: bool = Field(False, description="The radar moves: estimate its velocity each frame.")
+    still: bool = Field(True, description="With `moving`: whether still things' points are kept.")
+    range_m: Ranges | None = Field(None, description="`[least, most]`: only points within these.")
+    angle_deg: Angles | None = Field(None, description="The same, for the azimuth.")
+
+    @model_validator(mode="after")
+    def _still_needs_moving(self) -> Self:
+        if not (self.still or self.moving):
+            raise ValueError("still = false needs detect.moving; or set track.still = false")
+        return self
+
+
 class PointSettings(Settings):
     """How a file of points is read, and how they are tracked."""
 
@@ -29,6 +45,7 @@ class PointSettings(Settings):
     scale: dict[str, float] = Field(
         {}, description="For each of our columns: the factor that gives our unit and sign."
     )
+    detect: PointDetection = Field(default_factory=PointDetection, description="Of the points.")
     mount: Mount | None = Field(None, description="The radar's height, and where it looks.")
     track: TrackSettings = Field(default_factory=TrackSettings, description="The tracker.")
 

@@ -17,9 +17,11 @@ from beamformer import InputError, Method
 from beamformer.model.block import MAX_PULSE_SAMPLES
 from beamformer.model.radar import Timing
 from beamformer.settings import Settings, added
-from dsp import DetectSettings, FrameDetector, PointTracker, Processor, TrackSettings
+from dsp import Detector, DetectSettings, FrameDetector, PointTracker, Processor, TrackSettings
 from dsp.beams.beam import gate_of
 from dsp.beams.settings import MAX_BEAMS, MAX_WINDOW_SAMPLES, Beam, DspSettings
+from dsp.detection.motion.finishing import Finishing
+from dsp.detection.stage import FinishedDetector
 from dsp.detection.sweep import Sweep
 from dsp.stage_settings import MethodName
 from mimobeam.settings.capture import Capture
@@ -253,8 +255,15 @@ class Scenario(Scene):
         if (table := getattr(self, stage.key)) is None or self.radar is None:
             return None
         prf_hz = self.prf_hz if self.prf_known else math.nan
-        extras = {"sweep": self.sweep} if stage is DETECTION else {}
-        return stage.build(table, self.array, self.radar, prf_hz, given, **extras)
+        if stage is not DETECTION:
+            return stage.build(table, self.array, self.radar, prf_hz, given)
+        extras = {"sweep": self.sweep, "mount": self.mount}
+        detector = stage.build(table, self.array, self.radar, prf_hz, given, **extras)
+        if (isinstance(detector, Detector) and detector.settings == table) or not table.finishes:
+            return detector
+        finishing = Finishing(table, self.radar, prf_hz, self.mount)
+        finishing.check(self.array)
+        return FinishedDetector(detector, self.radar, finishing)
 
     def processor(
         self,

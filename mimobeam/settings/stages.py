@@ -84,7 +84,7 @@ class Stage:
 
     def idle_keys(self, table: StageSettings) -> dict[str, str]:
         """Our keys that are set, though the plug-in does not take them, and why they are idle."""
-        taken = {"method", *_keys(self.kind(table))}
+        taken = {"method", *_keys(self.kind(table)), *table.keys_for_any_method}
         return {
             f"{self.key}.{key}": f"the {self.word} {table.method} does not take it"
             for key, field in self.table.model_fields.items()

@@ -41,12 +41,10 @@ def frame_search(scenario: Scenario, method: str) -> FrameSearch:
     table = changed_table({"detect": scenario.detect.model_dump()}, {"detect.method": method})
     settings, radar = validated(DetectSettings, table["detect"], "detect."), scenario.radar
     try:
-        detector = DETECTION.build(
-            settings, scenario.array, radar, scenario.prf_hz, sweep=scenario.sweep
-        )
+        detector = scenario.model_copy(update={"detect": settings}).stage(DETECTION)
     except InputError as error:
         raise InfeasibleError(f"{method}: {error}") from None
-    return FrameSearch(detector, radar, scenario.prf_hz)
+    return FrameSearch(detector, radar, scenario.prf_hz, scenario.mount)
 
 
 def search_trial(
@@ -60,7 +58,7 @@ def search_trial(
     outcomes, theory = {}, expected(scenario, frame.truth)
     for name, search in searches.items():
         found = search(frame)
-        score = DetectionScore(scenario.radar, scenario.array, scenario.prf_hz)
+        score = DetectionScore(scenario.radar, scenario.array, scenario.prf_hz, scenario.detect)
         score.add(found.points, frame.truth)
         summary = score.summary()
         outcomes[name] = DetectorOutcome(

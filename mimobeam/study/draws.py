@@ -6,13 +6,16 @@ import numpy as np
 
 from beamformer import InputError
 from mimobeam.settings.scenario import Scenario
+from mimobeam.study.scenes import check_scene_drawable, drawn_scene
 from mimobeam.study.settings import Draw
 from sim.emitter_settings import PER_PULSE, Reflector, Source
 
 
 def check_drawable(scenario: Scenario, draw: Draw) -> None:
     """Refuse a scenario that fixes what is to be drawn."""
-    if any(source.path for source in scenario.sources):
+    if draw.scene:
+        check_scene_drawable(scenario)
+    elif any(source.path for source in scenario.sources):
         raise InputError("draw cannot place a source that has a path; leave out one of the two")
     drawn = ["angle_deg"]
     drawn += ["doppler_hz"] * bool(draw.doppler_hz) + ["gate", "range_m"] * bool(draw.range_m)
@@ -43,6 +46,8 @@ def trial_scenario(base: Scenario, draw: Draw | None, trial: int) -> Scenario:
     scenario = base.model_copy(update={"seed": int(rng.integers(2**63))})
     if draw is None:
         return scenario
+    if draw.scene:
+        return drawn_scene(scenario, rng)
     (apart,) = rng.spawn(1)  # so that adding a jammer changes no Doppler or range
     look_deg = rng.uniform(*draw.look_deg)
     own_hz = apart.uniform(*draw.doppler_hz) if draw.doppler_hz else None

@@ -176,7 +176,8 @@ def _scenario(study: Study, table: Table, folder: Path, own_length: bool) -> Sce
     else:
         methods = {"beamformer.method": study.methods[0], "compare": list(study.methods[1:])}
     scenario = resolve(table, methods, folder)
-    if not scenario.all_targets and study.measure != "false-alarms":
+    drawn = study.draw and study.draw.scene
+    if not (scenario.all_targets or drawn) and study.measure != "false-alarms":
         raise InputError(f'measure = "{study.measure}" needs a simulated scene with a target')
     if study.measure == "guarantee":
         check_guaranteed(scenario)

@@ -66,9 +66,16 @@ class Draw(Settings):
     range_m: tuple[_Metres, _Metres] | None = added(
         None, description="Limits of the range of every reflector that has one."
     )
+    scene: bool = added(
+        False,
+        description="Instead, draw a whole physical scene: targets, walls, other radars and the "
+        "receiver's faults. With `detect.moving`, the radar drives.",
+    )
 
     @model_validator(mode="after")
     def _leaves_room(self) -> Self:
+        if self.scene and (keys := self.model_dump(exclude_defaults=True).keys() - {"scene"}):
+            raise ValueError(f"scene = true draws everything, so leave out {min(keys)}")
         low, high = self.angle_deg
         spans = filter(None, [self.look_deg, self.doppler_hz, self.range_m])
         if any(span[0] > span[1] for span in spans) or high - low <= 2 * self.separation_deg:
@@ -118,6 +125,8 @@ class Study(Settings):
     @model_validator(mode="after")
     def _methods_suit_the_measure(self) -> Self:
         detectors = DETECTION.names
+        if self.draw and self.draw.scene and self.measure != "detection":
+            raise ValueError('draw.scene is for measure = "detection"')
         for name in self.methods:
             if self.detects and name not in detectors:
                 raise ValueError(

@@ -53,6 +53,8 @@ class DetectionSummary(Published):
     iq_images: Index = 0
     multipath: Index = 0
     tracks: Index | None = None  # that were ever confirmed; None without tracking
+    ego_velocity_m_s: list[float] | None = None  # with `detect.moving`: the mean vx and vy
+    unsettled_frames: Index = 0  # whose points did not settle it
     found_share: float | None = None  # faulty and lost frames find none
     wrong_folds: Index | None = None  # targets found at a velocity that is whole folds off
     false_alarms: Index | None = None

@@ -14,6 +14,8 @@ from dsp.detection.kernels import Whitener, noise_limit, squared_norms, unit_row
 from dsp.detection.measurement.interpolation import offsets
 from dsp.detection.measurement.patch import patch_snapshots
 from dsp.detection.measurement.waves import WaveFitter
+from dsp.detection.motion.finishing import Finishing
+from dsp.detection.motion.unfolding import PeakCells, Unfolder
 from dsp.detection.peaks import Filters, neighbourhoods, reflectors_among
 
 _SHOULDER = 0.15  # of a cell's energy must differ from its peak's, for a second wave to be sought
@@ -70,17 +72,25 @@ class ReflectorFinder:
 
     Attributes:
         scan: The frame's, by the chosen method.
+        unfolder: With `moving`, once `find` has run. It has the radar's own motion.
     """
 
-    def __init__(self, frame: FrameAnalysis, radar: Radar) -> None:
+    def __init__(self, frame: FrameAnalysis, radar: Radar, moving: Finishing | None = None) -> None:
         self._frame, self._spectrum, self._aperture = frame, frame.spectrum, frame.aperture
         self.scan, self._radar = frame.scan(), radar
+        self._moving = moving
+        self.unfolder: Unfolder | None = None
 
     def find(self) -> Reflectors:
         """Keep the peaks, fit the waves in each, and place each wave between the cells."""
         rows, gates = self._crossings()
         filters, scales = self._beams(rows, gates)
-        kept = reflectors_among(self._frame, self.scan, self._radar, rows, gates, filters)
+        crossings = self._frame, self.scan, self._radar, rows, gates, filters
+        if self._moving:  # walls and rails tell the most of it, whether or not they are reported
+            at = reflectors_among(*crossings, dense=True)
+            ground = self._cells(rows[at], gates[at], filters[at], scales[at])
+            self.unfolder = Unfolder(self._frame, self._moving, ground)
+        kept = reflectors_among(*crossings)
         rows, gates, filters, scales = cells = rows[kept], gates[kept], filters[kept], scales[kept]
         if not len(rows):
             none = np.zeros(0)
@@ -91,8 +101,10 @@ class ReflectorFinder:
             rows, gates, filters, scales = map(np.concatenate, pairs)
         crowded = np.zeros(len(rows), bool)  # another peak's main lobe reaches into its patch
         crowded[np.concatenate(self._near(rows, gates, PATCH // 2 + MAIN_LOBE))] = True
+        folds = self._folds(self._cells(rows, gates, filters, scales), self.scan.beams[rows, gates])
+        columns = rows, gates, filters, scales, crowded, *folds
         parts = [
-            self._waves(whitener, rows[at], gates[at], filters[at], scales[at], crowded[at])
+            self._waves(whitener, *(column[at] for column in columns))
             for whitener, at in self._batches(rows, gates)
         ]
         peaks = _Peaks(*map(np.concatenate, zip(*parts, strict=True)))
@@ -171,6 +183,30 @@ class ReflectorFinder:
         near = (rows[one] - rows[other] + cells) % len(self._spectrum.cells) <= 2 * cells
         return np.minimum(one, other)[near], np.maximum(one, other)[near]
 
+    def _cells(
+        self, rows: np.ndarray, gates: np.ndarray, filters: Filters, scales: Reals
+    ) -> PeakCells:
+        spectrum, count = self._spectrum, len(self._spectrum.cells)
+        bins = offsets(spectrum, self.scan, None, rows, gates, filters).bins + rows
+        cells, batches = spectrum.cells[rows, gates] * scales[:, None], self._batches(rows, gates)
+        return PeakCells(cells, (bins + count / 2) % count - count / 2, gates, list(batches))
+
+    def _folds(self, peaks: PeakCells, beams: np.ndarray) -> tuple[Reals, np.ndarray]:
+        """The velocities that give each peak's bin, the likeliest first, and its beam under that.
+
+        The slowest is the likeliest. A return that can be still is taken as still.
+        """
+        spectrum, scan, bins = self._spectrum, self.scan, peaks.bins
+        count = len(spectrum.cells)
+        order = np.arange(len(set(spectrum.delays.tolist())) if count > 1 and scan.white else 1)
+        folds = np.where(order % 2, -(order + 1) // 2, order // 2)
+        direction = np.sign(bins) * (np.abs(bins) > 0.5)
+        hypotheses = bins[:, None] + count * direction[:, None] * folds
+        if self.unfolder:
+            still, still_bins, still_beams = self.unfolder.still(peaks, scan.known_threshold)
+            hypotheses[still], beams[still] = still_bins[:, None], still_beams
+        return hypotheses, beams
+
     def _waves(
         self,
         whitener: Whitener,
@@ -179,16 +215,11 @@ class ReflectorFinder:
         filters: Filters,
         scales: Reals,
         crowded: np.ndarray,
+        hypotheses: Reals,
+        beams: np.ndarray,
     ) -> _Peaks:
         spectrum, scan = self._spectrum, self.scan
         count = len(spectrum.cells)
-        bins = offsets(spectrum, scan, None, rows, gates, filters).bins + rows
-        bins = (bins + count / 2) % count - count / 2
-        # The velocities that give this bin, slowest first. A still return is taken as still.
-        order = np.arange(len(set(spectrum.delays.tolist())) if count > 1 and scan.white else 1)
-        folds = np.where(order % 2, -(order + 1) // 2, order // 2)
-        direction = np.sign(bins) * (np.abs(bins) > 0.5)
-        hypotheses = bins[:, None] + count * direction[:, None] * folds
         alignments = spectrum.alignment(hypotheses)
 
         centres = spectrum.cells[rows, gates] * scales[:, None]
@@ -203,7 +234,7 @@ class ReflectorFinder:
 
         fitter = WaveFitter(self._frame, whitener, scan.known_threshold)
         at, sines, chosen, filters, crossed = fitter.waves(
-            snapshots, scan.beams[rows, gates], alignments, mixed, scan.white
+            snapshots, beams, alignments, mixed, scan.white
         )
         rows, gates, filters = rows[at], gates[at], filters * scales[at, None]
         bins, origins = hypotheses[at, chosen], gates * count + rows

@@ -1,13 +1,19 @@
 """What a DSP node leaves with the source, so that a successor can take up the run exactly."""
 
 from collections import Counter
+from dataclasses import astuple
 from typing import Annotated, Any, Self
 
 from pydantic import Field
 
 from dsp.beams.following import Pointing
 from dsp.processor import Memory
-from mimobeam.nodes.pipeline.statistics import BeamStatistics, MethodTotals, SearchStatistics
+from mimobeam.nodes.pipeline.statistics import (
+    BeamStatistics,
+    EgoTotals,
+    MethodTotals,
+    SearchStatistics,
+)
 from mimobeam.support.errors import RunError
 from mimobeam.wire.codec import MalformedError, pack, unpack, unpack_array
 from mimobeam.wire.control import Command
@@ -45,6 +51,7 @@ class _Search(Published):
     counts: dict[str, Count]
     live_tracks: list[Count]
     score: dict[str, Total]
+    ego: tuple[Count, Count, float, float] = 0, 0, 0, 0
 
 
 class Checkpoint(Published):
@@ -94,6 +101,7 @@ class Checkpoint(Published):
                     "counts": search.counts,
                     "live_tracks": sorted(search.live_tracks),
                     "score": search.score.totals,
+                    "ego": astuple(search.ego),
                 },
             }
         )
@@ -135,5 +143,6 @@ class Checkpoint(Published):
             beams.totals[totals.beam, totals.method] = MethodTotals(**plain, losses=losses)
         if search and self.search:
             search.counts |= self.search.counts
+            search.ego = EgoTotals(*self.search.ego)
             search.live_tracks = set(self.search.live_tracks)
             search.score.totals = search.score.totals | self.search.score

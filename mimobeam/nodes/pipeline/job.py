@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from beamformer import InputError
-from dsp import FrameDetector, PointTracker
+from dsp import DetectSettings, FrameDetector, PointTracker
 from mimobeam.recording.header import LeadIn, is_recording
 from mimobeam.recording.reader import Recording
 from mimobeam.settings.adjusting import REPLAY_KEYS, adjusted
@@ -92,7 +92,8 @@ def open_job(
     """
     overrides = overrides or {}
     replaced = [stage.key for stage in STAGES if stages.get(stage.word) is not None]
-    if idle := [key for key in overrides if steps(key)[0] in replaced]:
+    kept = {f"detect.{key}" for key in DetectSettings().keys_for_any_method}
+    if idle := [k for k in overrides if steps(k)[0] in replaced and ".".join(steps(k)) not in kept]:
         raise InputError(f"{idle[0]} would have no effect: your own object takes that stage over")
     implied = (*implied, *replaced)
     if not (isinstance(source, Recording) or is_recording(source)):

@@ -6,11 +6,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dsp import Detections, Tracks
+from dsp import Detections, DetectSettings, Tracks
+from dsp.detection import FrameResult
+from dsp.detection.motion.finishing import Finishing
 from dsp.points import POINT_DTYPE, Points, mounted
 from dsp.tracking.stage import TrackingStage
 from mimobeam.capture.points.reader import PointFile
 from mimobeam.capture.points.ti_config import DemoConfig
+from mimobeam.nodes.pipeline.statistics import EgoTotals
+from mimobeam.recording.description import motion_lines
 from mimobeam.settings.points import PointSettings
 from mimobeam.settings.stages import TRACKING
 from mimobeam.support.errors import RunError
@@ -38,6 +42,8 @@ class PointTracking:
         self._file = file
         tracker = TRACKING.build(settings.track, None, radar, prf_hz)
         self._stage = TrackingStage(tracker, settings.mount)
+        detect = DetectSettings(**dict(settings.detect))
+        self._finishing, self._ego = Finishing(detect, radar, prf_hz, settings.mount), EgoTotals()
         self._points = self._unplaced = self._tracks = self._steps = self._faults = 0
         self._first_fault, self._span_s = "", 0.0
         self._numbers: set[int] = set()  # of the last frame's tracks
@@ -60,17 +66,23 @@ class PointTracking:
         read = f"{counted(self._points, 'point')} in {counted(clock.frames, 'frame')}"
         skipped = f", with {counted(clock.skipped, 'frame')} empty or lost" * bool(clock.skipped)
         tracks = counted(self._tracks, "track")
-        return f"Read: {read} over {duration(self._span_s)}{skipped}\nTracked: {tracks}"
+        lines = [f"Read: {read} over {duration(self._span_s)}{skipped}"]
+        return "\n".join([*lines, *motion_lines(**self._ego.summary()), f"Tracked: {tracks}"])
 
     def _step(self, number: int, time_s: float, points: Points) -> tuple[Detections, Tracks]:
-        is_placed = points["y_m"] != 0
+        self._points += len(points)
+        if self._finishing.settings.moving:  # a point at y = 0 has no angle to vote with
+            self._unplaced += int(np.sum(points["y_m"] == 0))
+            points = points[points["y_m"] != 0]
+        found = self._finishing(FrameResult(points, np.empty(0), None))
+        self._ego.add(found.ego_velocity_m_s if len(points) else None)
+        points, is_placed = found.points, found.points["y_m"] != 0
         if self._stage.mount:
             points = mounted(points, self._stage.mount)
         placed = points[is_placed]
         tracks = self._stage.step(Detections(number, 0, time_s, placed, np.empty(0)))
         before, self._numbers = self._numbers, set(tracks.rows["track"].tolist())
         self._tracks += len(self._numbers - before)
-        self._points += len(points)
         self._unplaced += len(points) - len(placed)
         self._steps += 1
         if tracks.fault:
@@ -92,6 +104,11 @@ class PointTracking:
             log.warning(
                 "frames are %g s apart; for a table in milliseconds, set scale.time_s = 0.001",
                 step_s,
+            )
+        if self._ego.unsettled and not self._ego.settled:
+            log.warning(
+                "no frame settles the radar's velocity: detect.moving needs a velocity_m_s, "
+                "and still things over a wider area than one vehicle covers"
             )
         if self._unplaced:
             log.warning(

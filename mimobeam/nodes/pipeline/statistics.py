@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
+from typing import Any
 
 from beamformer.model.truth import Truth
 from dsp.beams.score import decibels
@@ -113,6 +114,32 @@ class BeamStatistics:
         ]
 
 
+@dataclass
+class EgoTotals:
+    """Of the radar's own velocity, over the frames for which it was estimated."""
+
+    settled: int = 0
+    unsettled: int = 0
+    vx_m_s: float = 0.0  # the sum over those that are settled, like the next
+    vy_m_s: float = 0.0
+
+    def add(self, velocity_m_s: tuple[float, float] | None) -> None:
+        """Count a frame's estimate, if it has one."""
+        if velocity_m_s is None:
+            return
+        if math.isfinite(sum(velocity_m_s)):
+            self.settled += 1
+            self.vx_m_s += velocity_m_s[0]
+            self.vy_m_s += velocity_m_s[1]
+        else:
+            self.unsettled += 1
+
+    def summary(self) -> dict[str, Any]:
+        """As `DetectionSummary` has it."""
+        mean = [self.vx_m_s / self.settled, self.vy_m_s / self.settled] if self.settled else None
+        return {"ego_velocity_m_s": mean, "unsettled_frames": self.unsettled}
+
+
 class SearchStatistics:
     """Of every frame."""
 
@@ -122,7 +149,10 @@ class SearchStatistics:
             ["frames", "faulty_frames", "lost_frames", "points", "tracks", "next_frame", *GHOSTS], 0
         )
         self.live_tracks: set[int] = set()
-        self.score = DetectionScore(scenario.radar, scenario.array, scenario.prf_hz)
+        self.ego = EgoTotals()
+        self.score = DetectionScore(
+            scenario.radar, scenario.array, scenario.prf_hz, scenario.detect
+        )
         self._tracking = scenario.track is not None
         self._searched = False  # the latest frame, whose tracks follow its points
 
@@ -140,6 +170,7 @@ class SearchStatistics:
         self.counts["frames"] += 1
         self.counts["faulty_frames"] += found.fault is not None
         self.counts["points"] += len(found.points)
+        self.ego.add(found.ego_velocity_m_s)
         for kind in GHOSTS:
             self.counts[kind] += found.ghosts.get(kind, 0)
         lost = max(found.frame - (self.counts["next_frame"] or found.frame), 0)
@@ -152,7 +183,8 @@ class SearchStatistics:
     def summary(self) -> DetectionSummary:
         """The figures so far."""
         untracked = {} if self._tracking else {"tracks": None}
-        return DetectionSummary.model_validate(self.counts | untracked | self.score.summary())
+        figures = self.counts | untracked | self.ego.summary() | self.score.summary()
+        return DetectionSummary.model_validate(figures)
 
 
 def summarise(updates: Iterable[Update]) -> list[MethodSummary]:

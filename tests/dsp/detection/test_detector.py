@@ -30,7 +30,7 @@ def test_the_columns_are_in_metres_and_seconds():
     )
     cube = frame(board, [Target(16, 8, 30, 70, 20)])
     [point] = Detector(array, radar, 4000).detect(cube, frame=3, time_s=0.25).points
-    expected = (3, 0.25, 16, 1000, 10, 2.498, 30, 20, 66.5, 4.698, 8.138, 3.420)
+    expected = (3, 0.25, 16, 1000, 10, 2.498, 30, 20, 66.5, 4.698, 8.138, 3.420, 2.498)
     assert point.tolist() == pytest.approx(expected, rel=5e-3)
 
 
