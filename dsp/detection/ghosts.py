@@ -14,14 +14,17 @@ _STRONGEST_IMAGE = 10**-2.5  # of its source's power, as from an imbalance of 0.
 
 
 def leakage(found: Reflectors, radar: Radar, sweep: Sweep | None) -> np.ndarray:
-    """Which are still, and at the board itself. Negative ranges wrap round to the last gates."""
+    """Which are still and at the board itself, or at a beat of zero, where the ADC's offset drifts.
+
+    Negative ranges wrap round to the last gates.
+    """
     if radar.gates == 1:
         return np.zeros(len(found.gates), bool)
     reach, zero = np.fmax(_LEAKAGE_M / (radar.gate_m or np.nan), 1 / 3), radar.gate_at(0.0)
     distances = found.gates - (zero if radar.gate_m else 0)
     if sweep:
         distances = np.minimum(distances, sweep.length - distances)
-    return found.still & (distances < reach)
+    return (distances < reach) & (found.still | (sweep is not None and distances < 1 / 3))
 
 
 def iq_images(frame: FrameAnalysis, found: Reflectors, sweep: Sweep | None) -> np.ndarray:

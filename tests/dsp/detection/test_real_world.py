@@ -94,6 +94,12 @@ def test_a_real_target_at_a_mirror_position_stays(echoes, imbalance):
     assert (found(points, echoes), len(points)) == (1, len(echoes))
 
 
+def test_an_offset_that_drifts_gives_no_point():
+    samples = RADAR.samples(np.random.default_rng(0), [])
+    [points] = RADAR.points([samples + np.exp(0.3j * np.arange(64))[:, None, None, None]])
+    assert not len(points)
+
+
 def test_what_is_close_but_beyond_the_board_or_moving_stays():
     echoes = [Echo(0.4, 0, 10, 50), Echo(0.1, 1.5, -10, 50)]
     points = points_of(echoes, Fmcw(tx=along_x([0]), slope_mhz_us=120))
