@@ -76,7 +76,13 @@ def test_every_key_takes_the_values_that_it_took(release):
 def test_every_export_holds_what_it_held(release, tmp_path):
     now = results.exports(RECORDINGS[release], tmp_path)
     for ending, old in golden(release, "exports").items():
-        assert {key: now[ending].get(key) for key in old} == old
+        for key, held in old.items():
+            if str(held).startswith("[("):  # a table's type and shape: new columns come last
+                columns, _, shape = held.partition("][")
+                assert now[ending][key].startswith(columns), key
+                assert now[ending][key].endswith(f"][{shape}"), key
+            else:
+                assert now[ending].get(key) == held, key
 
 
 @pytest.mark.parametrize("name", results.SCENARIOS)
