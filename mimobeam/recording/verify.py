@@ -221,7 +221,7 @@ class Verifier:
                 if command.pulse <= pulse:
                     recorded = steered(recorded, command.changes)
             tables = recorded.table(), replay.scenario.table()
-            for key in {"array", *PROCESSING_KEYS} - {"compare"}:
+            for key in {"array", "mount", *PROCESSING_KEYS} - {"compare"}:
                 if tables[0].get(key) != tables[1].get(key):
                     return None
             self._as_recorded = replay.scenario

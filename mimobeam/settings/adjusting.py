@@ -17,7 +17,7 @@ from sim.emitter_settings import PER_PULSE
 log = logging.getLogger("mimobeam")
 
 PROCESSING_KEYS = ("dsp", "beamformer", "compare", "beams", "detect", "track")
-DSP_KEYS = (*PROCESSING_KEYS, "array", "name")
+DSP_KEYS = (*PROCESSING_KEYS, "array", "mount", "name")
 REPLAY_KEYS = (*DSP_KEYS, "link", "pulses")
 
 # It changes no pulse. Like the presumed array, it says what the pulses mean.

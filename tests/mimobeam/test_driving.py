@@ -12,7 +12,7 @@ from mimobeam.settings.text import read_toml
 from mimobeam.study.draws import trial_scenario
 from mimobeam.study.plan import load_plan
 from tests.dsp.detection.roads import FOLD_M_S, Things, scattered
-from tests.support import scenario_file
+from tests.support import scenario_file, succeed
 
 CHIRP = {"slope_mhz_us": 30, "sample_rate_msps": 10, "samples": 128, "period_us": 40}
 PATH = [{"time_s": 0, "x_m": 0, "y_m": 25}, {"time_s": 2, "x_m": 0, "y_m": 47}]
@@ -35,6 +35,15 @@ def test_each_frame_and_the_summary_have_the_velocity(tmp_path, capsys):
     mean = re.search(r"velocity: vx = (\S+), vy = (\S+) m/s", capsys.readouterr().out).groups()
     expected = np.mean([found.ego_velocity_m_s for found in frames], axis=0)
     assert list(map(float, mean)) == pytest.approx(expected, abs=0.006)
+
+
+def test_a_recording_can_be_searched_again_with_another_mount(tmp_path):
+    path = tmp_path / "drive.mcap"
+    succeed("run", scenario_file(tmp_path, DRIVE), "--pulses", 64, "--record", path)
+    ahead, turned = mimobeam.detect(path), mimobeam.detect(path, {"mount.yaw_deg": 110})
+    assert len(ahead) > 10
+    assert turned["x_m"] == pytest.approx(ahead["y_m"])
+    assert turned["ground_velocity_m_s"] == pytest.approx(ahead["ground_velocity_m_s"])
 
 
 def test_a_target_outside_the_limits_is_not_missed():

@@ -16,7 +16,7 @@ from dsp.detection.motion.sightings import (
     refined,
 )
 
-_MOST_VOTERS = 192  # points, taken evenly. All of them go into the fit
+_MOST_VOTERS = 192  # points, taken evenly, which bounds the cost
 
 
 def ego_velocity(points: Any, fold_m_s: float | None = None) -> tuple[float, float]:
@@ -48,13 +48,15 @@ def estimate(seen: Sightings, fold_m_s: float | None) -> Motions:
     seen = seen.part((np.abs(seen.velocity_m_s + seen.across + seen.ahead) < UNFOLDED).all(axis=1))
     if len(seen.across) <= 2:
         return np.full(3, math.nan)
-    some = seen.part(slice(None, None, math.ceil(len(seen.across) / _MOST_VOTERS)))
-    if np.isnan(start := Election(some, fold_m_s).winner()).any():
+    seen = seen.part(slice(None, None, math.ceil(len(seen.across) / _MOST_VOTERS)))
+    election = Election(seen, fold_m_s)
+    if np.isnan(start := election.winner()).any():
         return start
-    motion, _ = refined(seen, start, 1.0, fold_m_s is None)
+    votes = election.votes[:, None]  # or a lorry's many points could draw the fit away
+    motion, _ = refined(seen, start, votes, fold_m_s is None)
     # The errors allowed for are generous. Those that the points show shut out more movers.
     ground, _, errors = seen.over_ground(motion)
     deviations = np.abs(ground / errors).min(axis=1)
     scale = np.clip(2 * np.median(np.append(deviations[deviations < STILL_DEVIATIONS], 1)), 0.1, 1)
-    motion, error_m_s = refined(seen, motion, 1.0, fold_m_s is None, scale)
+    motion, error_m_s = refined(seen, motion, votes, fold_m_s is None, scale)
     return motion if scale * error_m_s < SETTLED_M_S else np.full(3, math.nan)

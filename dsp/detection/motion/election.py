@@ -42,7 +42,11 @@ class _Candidate(NamedTuple):
 
 
 class Election:
-    """Finds the motion that the ground votes for."""
+    """Finds the motion that the ground votes for.
+
+    Attributes:
+        votes: (points,), each one's share of the one vote of its place.
+    """
 
     def __init__(self, seen: Sightings, fold_m_s: float | None) -> None:
         self._seen, self._fold_m_s = seen, fold_m_s
@@ -54,7 +58,7 @@ class Election:
         self._places = (across + 1j * ahead) * (range_m if self._ranged else _NOMINAL_RANGE_M)
         apart = np.abs(self._places[:, None] - self._places)
         apart = np.maximum(apart, np.abs(velocity_m_s[:, None] - velocity_m_s))
-        self._votes = 1 / (apart < _SAME_THING_M).sum(axis=1)
+        self.votes = 1 / (apart < _SAME_THING_M).sum(axis=1)
         # Points that have nothing to do with the ground are taken to lie evenly over this span.
         spread_m_s = max(np.ptp(np.append(seen.velocity_m_s, 0)), 40 * seen.error_m_s)
         self._span_m_s = min(fold_m_s or UNFOLDED, spread_m_s)
@@ -62,12 +66,12 @@ class Election:
     def winner(self) -> Motions:
         """NaN unless one motion beats both chance and its rivals."""
         proposals = self._proposals()
-        support = np.log1p(self._odds(proposals)) * self._votes
+        support = np.log1p(self._odds(proposals)) * self.votes
         candidates = self._best(proposals, support.sum(axis=1))
         if not candidates:
             return np.full(3, math.nan)
         # A lorry could take every place on that list, so the other points have a list too.
-        others = candidates[0].support < self._votes
+        others = candidates[0].support < self.votes
         candidates += self._best(proposals, support[:, others].sum(axis=1))
         best = self._widest(candidates) if not self._ranged else None
         best = best or max(candidates, key=lambda each: each.outside)
@@ -92,7 +96,7 @@ class Election:
 
     def _proposals(self) -> Motions:
         """The motions that pairs of points give, under each fold that they could share."""
-        chances = (self._seen.shares * self._votes[:, None]).ravel()
+        chances = (self._seen.shares * self.votes[:, None]).ravel()
         rng = np.random.default_rng(0)  # the same points always give the same answer
         drawn = rng.choice(len(chances), (_PAIRS, 3), p=chances / chances.sum())
         rows = self._rows.reshape(-1, 3)[drawn]
@@ -128,7 +132,7 @@ class Election:
             if not np.isfinite(totals).any():
                 break
             start = proposals[totals.argmax()]
-            motion, _ = refined(self._seen, start, self._votes[:, None], self._fold_m_s is None)
+            motion, _ = refined(self._seen, start, self.votes[:, None], self._fold_m_s is None)
             if self._fold_m_s or self._could_fold(motion):
                 candidates.append(self._judged(motion))
             for taken in start, motion:
@@ -137,10 +141,10 @@ class Election:
 
     def _judged(self, motion: Motions) -> _Candidate:
         odds, price = self._odds(motion), self._price(motion)
-        support = np.log1p(odds) * self._votes
+        support = np.log1p(odds) * self.votes
         outside = ~self._lorry(support, odds > 1)
         odds = np.minimum(odds, math.exp(_SURE))  # any one point may be a stray
-        mixtures = np.log1p(_STILL_SHARES * (odds[outside] - 1)) @ self._votes[outside]
+        mixtures = np.log1p(_STILL_SHARES * (odds[outside] - 1)) @ self.votes[outside]
         mixtures += 2 * np.log(_STILL_SHARES[:, 0])  # most of what a radar sees is usually still
         spread_m = math.sqrt(np.cov(self._places, aweights=support, ddof=0).real)
         return _Candidate(motion, support, support.sum() - price, mixtures.max() - price, spread_m)

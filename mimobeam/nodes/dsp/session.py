@@ -196,4 +196,5 @@ class Session:
 def _digest(scenario: Scenario) -> str:
     table = scenario.table()
     processing = [table.get(key) for key in ("array", *PROCESSING_KEYS)]
+    processing += [table["mount"]] if scenario.mount else []
     return hashlib.sha256(json.dumps(processing, sort_keys=True).encode()).hexdigest()[:16]
