@@ -42,8 +42,8 @@ class Manifold(NamedTuple):
         matrices = rows.conj().reshape(len(rows), long.shape[1], short.shape[1]).transpose(1, 0, 2)
         if long.shape[1] < short.shape[1]:
             long, short, matrices = short, long, matrices.T
-        partial = (long @ matrices.reshape(len(matrices), -1)).reshape(-1, *matrices.shape[1:])
-        return (partial @ short[:, :, None])[:, :, 0].conj()
+        partial = long @ matrices.reshape(len(matrices), -1)
+        return (partial.reshape(len(long), *matrices.shape[1:]) @ short[:, :, None])[:, :, 0].conj()
 
 
 @lru_cache(maxsize=8)

@@ -49,6 +49,15 @@ def test_does_not_lock_onto_an_interferer_when_the_target_is_absent(angle_deg):
     assert (interferer < 0.03 * look).all()
 
 
+@pytest.mark.parametrize("receivers", [4, 10])
+def test_noise_alone_leaves_the_beam_as_presumed(receivers):
+    empty = {"target": None, "interferers": [], "dsp.look_deg": 3, "pulses": 200}
+    changes = {"array.rx.elements": receivers, "beamformer": {"method": "selfcal"}}
+    result = run_scenario("paper", empty | changes)
+    presumed, weights = result.scenario.array.steering(3), result.weights[-1]
+    assert abs(np.vdot(presumed, weights)) > 0.9 * len(presumed) ** 0.5 * np.linalg.norm(weights)
+
+
 def test_assumes_neither_a_noise_level_nor_a_uniform_array():
     rng = np.random.default_rng(0)
     tx, rx = (LinearArray(positions=tuple(np.sort(rng.uniform(0, 4, n)))) for n in (5, 7))
