@@ -27,6 +27,7 @@ nav: # a page that is missing here is added at the end
   - How it works:
       - method.md
       - selfcal.md
+      - other-radars.md
       - detection.md
       - moving.md
       - tracking.md

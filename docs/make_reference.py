@@ -24,7 +24,11 @@ def choices(annotation: Any) -> list[Any]:
 
 
 def row(key: str, field: FieldInfo, more: str = "") -> str:
-    unset = field.default_factory or field.default in (None, (), {}, "")
+    unset = (
+        field.default_factory
+        or field.default in (None, (), {}, "")
+        or isinstance(field.default, BaseModel)
+    )
     default = (
         "required" if field.is_required() else "" if unset else f"`{json.dumps(field.default)}`"
     )

@@ -1,11 +1,37 @@
 """The one block of pulses that flows from a source, through the DSP, to a recording."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from beamformer.model.truth import Truth
 from beamformer.types import Cube, Snapshots
 
 MAX_PULSE_SAMPLES = 2**21  # gates × channels: 32 MiB at most, so that a pulse fits a message
+
+
+class AdcReport(NamedTuple):
+    """What was wrong with one frame's ADC samples. A sound frame has no report.
+
+    Attributes:
+        row: The frame's first pulse, as a row of the block that carries the report.
+        hit_share: The share of the samples that other radars' bursts hit.
+        repaired: Whether they were taken out. They are left in if that would not help.
+        bearings_deg: The azimuths from which they came, as far as the receivers tell.
+        clipped_share: The share of the samples at the ADC's limits.
+        overloaded_share: The same, without those in bursts that were repaired.
+    """
+
+    row: int
+    hit_share: float = 0.0
+    repaired: bool = False
+    bearings_deg: tuple[float, ...] = ()
+    clipped_share: float = 0.0
+    overloaded_share: float = 0.0
+
+
+def reports_between(reports: tuple[AdcReport, ...], low: int, high: int) -> tuple[AdcReport, ...]:
+    """Those of the rows in [low, high), for a block that begins at `low`."""
+    return tuple(item._replace(row=item.row - low) for item in reports if low <= item.row < high)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +47,14 @@ class Pulses:
         snapshots: (pulses, channels) for one gate, or else (pulses, gates, channels).
         truth: The scene as it really is, if that is known. It only ever scores.
         lost: How many of the radar's pulses have gone missing before this block, in all.
+        reports: What the front end has to say of the frames that begin in this block.
     """
 
     first: int
     snapshots: Snapshots | Cube
     truth: Truth | None = None
     lost: int = 0
+    reports: tuple[AdcReport, ...] = ()
 
     def __len__(self) -> int:
         return len(self.snapshots)
@@ -48,4 +76,5 @@ class Pulses:
         low = min(max(first - self.first, 0), len(self))
         high = max(stop - self.first, low)
         truth = self.truth.rows(low, high) if self.truth else None
-        return Pulses(self.first + low, self.snapshots[low:high], truth, self.lost)
+        reports = self.reports and reports_between(self.reports, low, high)
+        return Pulses(self.first + low, self.snapshots[low:high], truth, self.lost, reports)

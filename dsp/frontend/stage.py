@@ -1,4 +1,4 @@
-"""The front end: from ADC samples to range gates. Files and live boards feed it alike."""
+"""The front end: from ADC samples to range gates. Files, live boards and scenes all feed it."""
 
 from collections.abc import Iterable, Sequence
 from typing import Annotated, NamedTuple
@@ -68,6 +68,8 @@ class FrontEnd:
     Attributes:
         slots: The chirps in a pulse.
         delays: When each transmitter that is kept sends, as a share of the pulse interval.
+        receivers: Those that are kept, by their places in a chirp.
+        correction: What each channel that is kept is multiplied by.
         needs_whole_frames: Whether the result for a pulse depends on the rest of its frame.
     """
 
@@ -97,9 +99,9 @@ class FrontEnd:
         tx, rx = list(tx or range(len(every))), list(rx or range(every.shape[1]))
         kept = every[np.ix_(tx, rx)]
         self._kept = None if np.array_equal(kept, every) else kept.ravel()
-        self.delays = starts[tx]
+        self.delays, self.receivers = starts[tx], rx
         turns = np.repeat(doppler_cycles * self.delays, len(rx))
-        self._correction = correction * np.exp(-2j * np.pi * turns)
+        self.correction = correction * np.exp(-2j * np.pi * turns)
 
     def __call__(
         self, frames: Chirps, gates: Gates = slice(None), clutter: Tensor | None = None
@@ -136,10 +138,10 @@ class FrontEnd:
             chirps = compression.matched_filter(chirps, self.replica)
         elif (samples := self.pulse.samples) and not self.pulse.compressed:
             window = compression.tuned_window(self._window, samples, self._bias_bins)
-            cube = compression.range_gates(chirps, window, self._correction)
+            cube = compression.range_gates(chirps, window, self.correction)
             return np.ascontiguousarray(cube[:, : self.pulse.gates])
         with np.errstate(all="ignore"):
-            factors = self._correction.astype(chirps.dtype)
+            factors = self.correction.astype(chirps.dtype)
             return np.multiply(chirps.transpose(0, 2, 1), factors, order="C")
 
     def _gated(self, frames: Chirps, gates: Gates) -> Tensor:
@@ -155,4 +157,4 @@ class FrontEnd:
             tone = compression.tuned_window(self._window, chirps.shape[-1], gates + self._bias_bins)
             values = compression.matched_gate(chirps, tone.conj(), 0)
         with np.errstate(all="ignore"):
-            return np.multiply(values, self._correction, order="C")
+            return np.multiply(values, self.correction, order="C")

@@ -5,6 +5,7 @@ import numpy as np
 from beamformer import InputError, MimoArray
 from beamformer.model.radar import SPEED_OF_LIGHT_M_S
 from beamformer.types import Reals, Vector
+from dsp.frontend.adc import AdcCheck
 from dsp.frontend.stage import FrontEnd, Gates, PulseLayout
 from mimobeam.capture.antennas import antennas
 from mimobeam.capture.calibration.replica import read_replica
@@ -36,6 +37,12 @@ def front_end_of(capture: Capture, array: MimoArray, pulse: PulseLayout) -> Fron
         replica=None if capture.replica is None else read_replica(capture, pulse),
         remove_clutter=capture.remove_clutter,
     )
+
+
+def adc_check_of(scenario: Scenario, front_end: FrontEnd, stored_pulses: int) -> AdcCheck:
+    """The check of a capture whose own frames have so many pulses."""
+    pulses = min(scenario.radar.frame_pulses, stored_pulses) if scenario.radar else stored_pulses
+    return AdcCheck(front_end, scenario.array.rx, scenario.frontend, pulses)
 
 
 def carried_gates(scenario: Scenario, pulse: PulseLayout, frame_pulses: int) -> Gates:

@@ -83,6 +83,10 @@ class CaptureReader:
 
     def head(self, most: int) -> Annotated[Tensor, "pulses channels samples"]:
         """Up to `most` consecutive pulses of one frame: the first, unless it has a gap."""
+        return self.front_end.channels(self.stored_head(most))[0]
+
+    def stored_head(self, most: int) -> Chirps:
+        """The same as one frame, before the front end has done anything."""
         segment = self.segments[0]
         wanted, length = min(most, segment.pulses), segment.pulses
         starts = (
@@ -93,11 +97,14 @@ class CaptureReader:
         start, stop = max(starts, key=lambda pulses: pulses[1] - pulses[0])
         frame, low = divmod(start, length)
         with segment.open() as read:
-            stored = read(slice(frame, frame + 1), slice(low, low + stop - start))
-            return self.front_end.channels(stored.copy())[0]
+            return read(slice(frame, frame + 1), slice(low, low + stop - start)).copy()
 
     def __iter__(self) -> Iterator[Chirps]:
+        return map(self.front_end.channels, self.stored())
+
+    def stored(self, together: int = 1) -> Iterator[Chirps]:
+        """Every piece before the front end. A frame is cut at multiples of `together` pulses."""
         for segment in self.segments:
             with segment.open() as read:
-                for piece in (piece for group in segment.groups() for piece in group.pieces):
-                    yield self.front_end.channels(read(*piece).copy())
+                for group in segment.groups(together=together):
+                    yield from (read(*piece).copy() for piece in group.pieces)

@@ -61,17 +61,20 @@ class Segment:
         last = self.spans[-1]
         return last.lost + self.frames * self.pulses - last.stop
 
-    def groups(self, whole_frames: bool = False) -> Iterator[Group]:
-        """Everything that is delivered, in order."""
+    def groups(self, whole_frames: bool = False, together: int = 1) -> Iterator[Group]:
+        """Everything that is delivered, in order. A frame is cut at multiples of `together`."""
         most = max(_PIECE_VALUES // self.pulse.values, 1)
         if whole_frames:
             most = max(most, min(self.pulses, _FRAME_VALUES // self.pulse.values))
+        if most < self.pulses:
+            most = max(most - most % together, together)
         for at, stop, lost in self.spans:
             while at < stop:
                 frame, low = divmod(at, self.pulses)
                 high = min(low + stop - at, self.pulses)
                 count = 1 if low else max(min(most, stop - at) // self.pulses, 1)
                 frames, pulses = slice(frame, frame + count), count * (high - low)
-                pieces = [(frames, slice(n, min(n + most, high))) for n in range(low, high, most)]
+                starts = range(low - low % together, high, most)
+                pieces = [(frames, slice(max(n, low), min(n + most, high))) for n in starts]
                 yield Group(pieces, pulses, lost)
                 at += pulses

@@ -2,20 +2,23 @@
 
 import logging
 from collections.abc import Iterator
-from itertools import starmap
 
 from numpy.typing import ArrayLike
 
 from beamformer import Pulses
+from beamformer.model.block import AdcReport
 from beamformer.types import Tensor
+from dsp.frontend.adc import AdcCheck
 from dsp.frontend.stage import FrontEnd, Gates
 from mimobeam.capture.checks.diagnosis import diagnose
-from mimobeam.capture.front_end import carried_gates
+from mimobeam.capture.front_end import adc_check_of, carried_gates
 from mimobeam.capture.reader import CaptureReader
 from mimobeam.capture.segment import Piece, Read
 from mimobeam.settings.scenario import Scenario
 
 log = logging.getLogger("mimobeam")
+
+_Reported = tuple[Tensor, tuple[AdcReport, ...]]
 
 
 def stream_capture(
@@ -34,7 +37,7 @@ def stream_capture(
         from mimobeam.capture.live.gnuradio import receive_snapshots
 
         blocks = receive_snapshots(capture, scenario.array.channels)
-        return _numbered((block[:, None] if radar else block for block in blocks), start)
+        return _numbered(((block[:, None] if radar else block, ()) for block in blocks), start)
     if capture.endless:
         from mimobeam.capture.live.dca1000 import receive_pulses
 
@@ -44,20 +47,22 @@ def stream_capture(
     gates = carried_gates(scenario, reader.front_end.pulse, shortest)
     for warning in diagnose(reader) if start == 0 else ():
         log.warning("%s", warning)
-    return _blocks(reader, gates, start, whole_frames=bool(radar or capture.tx_codes))
+    return _blocks(scenario, reader, gates, start)
 
 
 def _blocks(
-    reader: CaptureReader, gates: Gates, start: int, whole_frames: bool
+    scenario: Scenario, reader: CaptureReader, gates: Gates, start: int
 ) -> Iterator[Pulses]:
     first = lost = 0
+    whole_frames = bool(scenario.radar or reader.capture.tx_codes)
     for segment in reader.segments:
         stop = first + segment.delivered
         if stop > start:
+            check = adc_check_of(scenario, reader.front_end, segment.pulses)
             with segment.open() as read:
-                for group in segment.groups(whole_frames):
+                for group in segment.groups(whole_frames, check.pulses):
                     if first + group.pulses > start:
-                        values = _gated(reader.front_end, gates, group.pieces, read)
+                        values = _gated(reader.front_end, check, gates, group.pieces, read)
                         for block in _numbered(values, first, lost + group.lost):
                             if block.stop > start:
                                 yield block.between(start, block.stop)
@@ -65,13 +70,19 @@ def _blocks(
         first, lost = stop, lost + segment.lost
 
 
-def _gated(front_end: FrontEnd, gates: Gates, pieces: list[Piece], read: Read) -> Iterator[Tensor]:
+def _gated(
+    front_end: FrontEnd, check: AdcCheck, gates: Gates, pieces: list[Piece], read: Read
+) -> Iterator[_Reported]:
     """A frame of several pieces is read twice if its clutter is removed."""
-    clutter = front_end.clutter(starmap(read, pieces), gates) if len(pieces) > 1 else None
-    return (front_end(read(*piece), gates, clutter) for piece in pieces)
+
+    def checked() -> Iterator[_Reported]:
+        return (check(read(frames, pulses), pulses.start) for frames, pulses in pieces)
+
+    clutter = front_end.clutter((chirps for chirps, _ in checked()), gates) if pieces[1:] else None
+    return ((front_end(chirps, gates, clutter), reports) for chirps, reports in checked())
 
 
-def _numbered(blocks: Iterator[Tensor], first: int, lost: int = 0) -> Iterator[Pulses]:
-    for snapshots in blocks:
-        yield Pulses(first, snapshots, lost=lost)
+def _numbered(blocks: Iterator[_Reported], first: int, lost: int = 0) -> Iterator[Pulses]:
+    for snapshots, reports in blocks:
+        yield Pulses(first, snapshots, lost=lost, reports=reports)
         first += len(snapshots)

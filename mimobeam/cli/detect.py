@@ -123,11 +123,11 @@ def _write(
 
 
 def _summary(tally: "Tally") -> str:
-    from mimobeam.recording.description import detection_lines
+    from mimobeam.recording.description import detection_lines, front_end_lines
     from mimobeam.support.formatting import counted
 
     assert tally.search is not None
-    lines = detection_lines(tally.search.summary())
+    lines = detection_lines(tally.search.summary()) + front_end_lines(tally.front_end.summary)
     if tally.jammed_frames:
         bearings = ", ".join(f"{angle_deg:z.1f}°" for angle_deg in tally.jammers_deg)
         lines.append(f"Jamming: in {counted(tally.jammed_frames, 'frame')}, last from {bearings}")

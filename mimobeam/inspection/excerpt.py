@@ -1,16 +1,19 @@
 """The first pulses of a capture, a scene or a recording, with what is needed to read them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from beamformer import MimoArray, Pulses, Radar
+from beamformer.model.block import AdcReport
 from beamformer.types import Cube, Reals
 from dsp import DetectSettings
 from dsp.detection.doppler import Spectrum, doppler_spectrum
+from dsp.frontend.stage import Chirps
 from mimobeam.capture.checks.array_check import with_heights
 from mimobeam.capture.checks.diagnosis import finite
+from mimobeam.capture.front_end import adc_check_of
 from mimobeam.capture.reader import CaptureReader
 from mimobeam.capture.scenario.radar_table import radar_table
 from mimobeam.settings.scenario import Scenario
@@ -27,6 +30,7 @@ class Excerpt:
     radar: Radar
     prf_hz: float | None
     detect: DetectSettings | None
+    reports: Sequence[AdcReport] = ()
 
     @property
     def delays(self) -> Reals:
@@ -52,13 +56,19 @@ def of_capture(scenario: Scenario, reader: CaptureReader, most: int, one_frame: 
     frame_pulses = radar.frame_pulses if scenario.radar else reader.frame_pulses
     radar = radar.model_copy(update={"frame_pulses": frame_pulses})
     most = _fitting(most, front_end.pulse.values)
-    if one_frame:
-        pieces: Iterable[Cube] = [reader.head(min(most, frame_pulses))]
-    else:
-        pieces = (piece.reshape(-1, *piece.shape[2:]) for piece in reader)
-    cubes = (front_end.cube(piece)[:, : radar.gates] for piece in pieces)
+    check, reports = adc_check_of(scenario, front_end, reader.frame_pulses), list[AdcReport]()
+
+    def cube(stored: Chirps) -> Cube:
+        repaired, found = check(stored)
+        reports.extend(found)
+        chirps = front_end.channels(repaired)
+        return front_end.cube(chirps.reshape(-1, *chirps.shape[2:]))[:, : radar.gates]
+
+    head = min(most, frame_pulses)
+    pieces = [reader.stored_head(head)] if one_frame else reader.stored(check.pulses)
     array = with_heights(capture, scenario.array, front_end.pulse)
-    return _excerpt(scenario, _first(cubes, min(most, scenario.pulses)), array, radar)
+    first = _first(map(cube, pieces), min(most, scenario.pulses))
+    return _excerpt(scenario, first, array, radar, reports)
 
 
 def of_blocks(scenario: Scenario, blocks: Iterable[Pulses], most: int, one_frame: bool) -> Excerpt:
@@ -66,27 +76,34 @@ def of_blocks(scenario: Scenario, blocks: Iterable[Pulses], most: int, one_frame
     radar = scenario.radar or Radar(frame_pulses=most)
     most = min(most, radar.frame_pulses) if one_frame else most
     most = _fitting(most, radar.gates * scenario.array.channels)
-    cubes = _from_a_frame(blocks, radar.frame_pulses if scenario.radar else 1)
+    reports: list[AdcReport] = []
+    cubes = _from_a_frame(blocks, radar.frame_pulses if scenario.radar else 1, reports)
     nothing = np.empty((0, radar.gates, scenario.array.channels), np.complex64)
-    return _excerpt(scenario, _first(cubes, most, nothing), scenario.array, radar)
+    return _excerpt(scenario, _first(cubes, most, nothing), scenario.array, radar, reports)
 
 
-def _excerpt(scenario: Scenario, cube: Cube, array: MimoArray, radar: Radar) -> Excerpt:
+def _excerpt(
+    scenario: Scenario, cube: Cube, array: MimoArray, radar: Radar, reports: list[AdcReport]
+) -> Excerpt:
     prf_hz = scenario.prf_hz if scenario.prf_known else None
-    return Excerpt(finite(cube), array, radar, prf_hz, scenario.detect)
+    return Excerpt(finite(cube), array, radar, prf_hz, scenario.detect, reports)
 
 
 def _fitting(pulses: int, values: int) -> int:
     return min(pulses, max(_MOST_VALUES // values, 1))
 
 
-def _from_a_frame(blocks: Iterable[Pulses], frame_pulses: int) -> Iterator[Cube]:
-    """A recording may begin in mid-frame."""
+def _from_a_frame(
+    blocks: Iterable[Pulses], frame_pulses: int, reports: list[AdcReport]
+) -> Iterator[Cube]:
+    """A recording may begin in mid-frame. The blocks' reports are added to the list."""
     start = None
     for block in blocks:
         if start is None:
             start = block.first + -(block.first + block.lost) % frame_pulses
-        yield block.between(start, block.stop).cube
+        kept = block.between(start, block.stop)
+        reports.extend(kept.reports)
+        yield kept.cube
 
 
 def _first(cubes: Iterable[Cube], most: int, *nothing: Cube) -> Cube:

@@ -1,16 +1,18 @@
 """Scenarios and recordings."""
 
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 from beamformer import Pulses
+from beamformer.model.block import AdcReport
 from dsp import Detections, Tracks, Update
 from mimobeam.capture.checks.diagnosis import diagnose
 from mimobeam.capture.reader import CaptureReader
 from mimobeam.inspection import excerpt
 from mimobeam.inspection.findings import Findings
 from mimobeam.inspection.link_budget import budget_lines
-from mimobeam.nodes.pipeline.statistics import BeamStatistics
+from mimobeam.nodes.pipeline.statistics import BeamStatistics, FrontEndStatistics
 from mimobeam.recording import description
 from mimobeam.recording.reader import Recording
 from mimobeam.settings.scenario import Scenario
@@ -40,6 +42,7 @@ def examine_scenario(scenario: Scenario, bare: bool = False) -> Findings:
             findings.lines += [f"    {counted(len(scenario.walls), 'wall')}"] * bool(scenario.walls)
         findings.lines += budget_lines(scenario) if scenario.sensor else _scales(first)
         findings.survey(first, listed=scenario.gates > 1)
+        _front_end(findings, first.reports)
     elif capture.endless:
         sender = "GNU Radio" if capture.format == "gnuradio" else "a DCA1000"
         findings.lines.append(f"live from {sender} at {capture.address}")
@@ -53,9 +56,11 @@ def examine_recording(path: Path) -> Findings:
     recording = Recording(path)
     scenario, beams = recording.scenario, BeamStatistics()
     counts, tracks, lost = Counter[str](), set[int](), 0
+    front_end = FrontEndStatistics()
     for event in recording.events():
         if isinstance(event, Pulses):
             counts["pulse"], lost = counts["pulse"] + len(event), event.lost
+            front_end.add(event.reports)
         elif isinstance(event, Update):
             counts["update"] += 1
             beams.add([event])
@@ -77,8 +82,9 @@ def examine_recording(path: Path) -> Findings:
         description.setup(scenario),
         f"{_length(counts['pulse'], scenario)}, from pulse {recording.first_pulse}; {held}",
         *_scales(first),
+        *description.front_end_lines(front_end.summary),
     ]
-    findings = Findings(scenario.name, lines)
+    findings = Findings(scenario.name, lines, description.front_end_warnings(front_end.summary))
     findings.board = scenario.capture.board if scenario.capture else None
     if methods := beams.summaries():
         findings.lines += ["", columns(description.summary_table(methods))]
@@ -99,7 +105,17 @@ def _examine_capture(findings: Findings, scenario: Scenario, reader: CaptureRead
         *_scales(first),
     ]
     findings.survey(first)
+    _front_end(findings, first.reports)
     findings.warnings += diagnose(reader, whole=True)
+
+
+def _front_end(findings: Findings, reports: Sequence[AdcReport]) -> None:
+    """What was wrong with the ADC samples of the pulses that were surveyed."""
+    statistics = FrontEndStatistics()
+    statistics.add(reports)
+    if lines := description.front_end_lines(statistics.summary):
+        findings.lines += ["", "In those first pulses:", *(f"    {line}" for line in lines)]
+    findings.warnings += description.front_end_warnings(statistics.summary)
 
 
 def _length(pulses: int, scenario: Scenario) -> str:

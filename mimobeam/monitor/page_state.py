@@ -237,7 +237,8 @@ class PageState:
             health["solve time"] = formatting.duration(own.solve_s if own else None)
             health["sweeps"] = str(own.iterations) if own else "-"
             health["missed updates"] = f"{self.missed:,}"
-        remarks = description.detection_lines(so_far.detection) + [
+        remarks = description.detection_lines(so_far.detection)
+        remarks += description.front_end_lines(so_far.front_end) + [
             f"{name} keeps its last good weights: {u.fault}"
             if u.fault
             else f"{name} is using {u.fallback}"

@@ -16,7 +16,7 @@ from dsp.results import Detections, Tracks, Update
 from mimobeam.monitor import page_settings
 from mimobeam.monitor.page_state import SPECTRA, Cursor, PageState
 from mimobeam.nodes.dsp import display_data
-from mimobeam.nodes.pipeline.statistics import BeamStatistics, SearchStatistics
+from mimobeam.nodes.pipeline.statistics import BeamStatistics, FrontEndStatistics, SearchStatistics
 from mimobeam.recording.reader import Recording
 from mimobeam.settings.steering import steered
 from mimobeam.support import formatting
@@ -97,6 +97,7 @@ class _Sampler:
         self._assembler = FrameAssembler(scenario.timing)
         self._truths: dict[int, Truth | None] = {}  # of the frames whose points are to come
         self._beams, self._commands = BeamStatistics(), 0
+        self._front_end = FrontEndStatistics()
         self._search = SearchStatistics(scenario) if scenario.detect else None
 
     def take(self, event: Pulses | Update | Detections | Tracks | Command) -> None:
@@ -106,6 +107,7 @@ class _Sampler:
             self.state.take(RunStarted(run=self._run, settings=self._scenario.table()))
         elif isinstance(event, Pulses):
             self._recent.add(event)
+            self._front_end.add(event.reports)
             if self._window:
                 self._window.append(event.snapshots, event.lost)
                 self._window.release(self._scenario.dsp.update_pulse(self._due - 1))
@@ -146,6 +148,7 @@ class _Sampler:
             methods=methods,
             detection=self._search.summary() if self._search else None,
             commands=self._commands,
+            front_end=self._front_end.summary,
         )
 
     def _problem(self, update: Update) -> Problem | None:

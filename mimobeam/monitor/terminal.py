@@ -41,6 +41,7 @@ def print_summary(summary: Summary) -> None:
 def summary_text(summary: Summary, width: int) -> str:
     """A table that is too wide becomes a paragraph for each row, so that no figure is cut."""
     lines = [description.outcome(summary), *description.detection_lines(summary.detection)]
+    lines += description.front_end_lines(summary.front_end)
     if summary.updates:
         heading, *rows = table = description.summary_table(summary.methods)
         columns = formatting.columns(table).splitlines()
@@ -75,6 +76,9 @@ def _print_line(state: RunState) -> None:
     if found := so_far.detection:
         points = formatting.counted(found.points, "point")
         parts.append(f"{points} in {formatting.counted(found.frames, 'frame')}")
+    if front_end := so_far.front_end:
+        counts = {"repaired": front_end.repaired_frames, "clipped": front_end.overloaded_frames}
+        parts += [f"{formatting.counted(n, 'frame')} {what}" for what, n in counts.items() if n]
     methods, scenario = state.methods, state.scenario
     scored = not (scenario and description.without_sinr(scenario))
     for beam in sorted({method.beam for method in methods}):

@@ -8,7 +8,7 @@ from dsp.results import GHOSTS, Update
 from mimobeam.settings.scenario import Scenario
 from mimobeam.support.errors import printable
 from mimobeam.support.formatting import counted, duration, level
-from mimobeam.wire.topics import DetectionSummary, MethodSummary, Summary
+from mimobeam.wire.topics import DetectionSummary, FrontEndSummary, MethodSummary, Summary
 
 _UNBROKEN = "\N{NO-BREAK SPACE}"
 
@@ -128,6 +128,45 @@ def motion_lines(ego_velocity_m_s: Sequence[float] | None, unsettled_frames: int
         vx, vy = (round(part, 2) + 0 for part in ego_velocity_m_s)  # adding 0 drops the sign of −0
         parts.insert(0, f"vx = {vx:.2f}, vy = {vy:.2f} m/s on average")
     return [f"The radar's velocity: {', '.join(parts)}"] if parts else []
+
+
+def front_end_lines(found: FrontEndSummary | None) -> list[str]:
+    """Other radars' bursts and clipping, if there was either."""
+    lines = []
+    if found and found.burst_frames:
+        left = found.burst_frames - found.repaired_frames
+        parts = [f"bursts in {counted(found.burst_frames, 'frame')}"]
+        parts.append(f"{_percent(found.hit_share)} of the samples hit")
+        if left and found.repaired_frames:
+            parts.append(f"{found.repaired_frames:,} repaired, {left:,} no better for a repair")
+        else:
+            parts.append("no better for a repair" if left else "repaired")
+        if bearings := [f"{angle_deg:z.0f}°" for angle_deg in found.bearings_deg]:
+            parts.append(f"{'last ' * (found.burst_frames > 1)}from {', '.join(bearings)}")
+        lines.append(f"Other radars: {', '.join(parts)}")
+    if found and found.clipped_frames:
+        outcome = "only in bursts that were repaired"
+        if found.overloaded_frames:
+            outcome = f"so expect false points in {counted(found.overloaded_frames, 'frame')}"
+        lines.append(
+            f"ADC clipping: in {counted(found.clipped_frames, 'frame')}, "
+            f"{_percent(found.clipped_share)} of the samples, {outcome}"
+        )
+    return lines
+
+
+def front_end_warnings(found: FrontEndSummary | None) -> list[str]:
+    """What the front end could not put right, and what that will do."""
+    warning = (
+        "the ADC clips: strong signals then mix, which gives false points at the sums and "
+        "differences of their ranges, velocities and angles, and weak targets fade; lower the "
+        "receiver's gain or the transmitted power, or in a scene raise sensor.full_scale_db"
+    )
+    return [warning] if found and found.overloaded_frames else []
+
+
+def _percent(share: float) -> str:
+    return f"{float(f'{100 * share:.2g}'):g}%" if share >= 1e-5 else "under 0.001%"
 
 
 def _notes(method: MethodSummary) -> str:

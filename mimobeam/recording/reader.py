@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from beamformer import InputError, Pulses
+from beamformer.model.block import reports_between
 from dsp.results import Detections, Tracks, Update
 from mimobeam.recording import COMMAND, DETECTIONS, PULSES, SUMMARY, TRACKS, UPDATE
 from mimobeam.recording.frames import RecordedFrame, recorded_frames
@@ -19,6 +20,7 @@ from mimobeam.settings.scenario import Scenario
 from mimobeam.settings.validation import validated
 from mimobeam.wire.codec import MalformedError, unpack, unpack_array
 from mimobeam.wire.control import Command
+from mimobeam.wire.reports import decode_reports
 from mimobeam.wire.results import decode_detections, decode_tracks, decode_update
 from mimobeam.wire.topics import Summary
 from mimobeam.wire.truth import TruthCodec
@@ -172,8 +174,10 @@ class Recording:
         if truth and not truth.steady:
             rows = max(len(emitter.angle_deg) for emitter in truth.emitters)
             codec.decode(fields["truth"], len(samples) if len(samples) % rows else rows)
+        reports = decode_reports(fields.get("reports", []), len(samples))
         for at in range(0, len(samples), rows):
-            yield Pulses(first + at, samples[at : at + rows], truth, lost)
+            own = reports_between(reports, at, at + rows)
+            yield Pulses(first + at, samples[at : at + rows], truth, lost, own)
 
 
 def _prf_was_assumed(header: Header, scenario: Scenario) -> bool:

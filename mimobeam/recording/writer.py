@@ -36,6 +36,7 @@ from mimobeam.support.errors import RunError
 from mimobeam.wire import results, topics
 from mimobeam.wire.codec import pack
 from mimobeam.wire.control import Command
+from mimobeam.wire.reports import encode_reports
 from mimobeam.wire.schema import as_json
 from mimobeam.wire.truth import TruthCodec
 
@@ -159,10 +160,16 @@ class Recorder:
         samples = [block.snapshots.data.cast("B") for block in blocks]
         head = blocks[0]
         shape = sum(map(len, blocks)), *head.snapshots.shape[1:]
+        reports = [
+            report._replace(row=block.first - head.first + report.row)
+            for block in blocks
+            for report in block.reports
+        ]
         fields = {
             "first": head.first,
             "lost": head.lost,
             "truth": self._truth.encode(head.truth),
+            **({"reports": encode_reports(reports)} if reports else {}),
             "snapshots": {"dtype": head.snapshots.dtype.str, "shape": shape, "data": None},
         }
         up_to_data = msgpack.packb(fields)[:-1] + struct.pack(">BI", 0xC6, sum(map(len, samples)))

@@ -23,6 +23,7 @@ from dsp.beams.settings import MAX_BEAMS, MAX_WINDOW_SAMPLES, Beam, DspSettings
 from dsp.detection.motion.finishing import Finishing
 from dsp.detection.stage import FinishedDetector
 from dsp.detection.sweep import Sweep
+from dsp.frontend.settings import FrontEndSettings
 from dsp.stage_settings import MethodName
 from mimobeam.settings.capture import Capture
 from mimobeam.settings.methods import build_method
@@ -73,6 +74,7 @@ class Scenario(Scene):
         (), max_length=32, description="Further methods to run on the same pulses."
     )
     capture: Capture | None = Field(None, description="Real data, in place of a simulated scene.")
+    frontend: FrontEndSettings = added(FrontEndSettings(), description="Work on ADC samples.")
     dsp: DspSettings = Field(default_factory=DspSettings, description="Look direction and window.")
     beamformer: Beamformer = Field(default_factory=Beamformer, description="The method.")
     link: Link = Field(default_factory=Link, description="The snapshot link.")

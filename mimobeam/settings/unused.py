@@ -1,9 +1,10 @@
-"""Overrides that a command has no use for, though a run of the same scenario would."""
+"""Settings that are valid, but that a command or a source has no use for."""
 
 import logging
 from collections.abc import Mapping
 from typing import Any, Literal
 
+from beamformer import InputError
 from mimobeam.settings.overrides import steps
 
 log = logging.getLogger("mimobeam")
@@ -49,6 +50,13 @@ def warn_of_unused(overrides: Mapping[str, Any], command: Command) -> None:
         within = tuple(f"{name}." for name in unused)
         if keys := [key for key in given if ".".join([*steps(key), ""]).startswith(within)]:
             log.warning("%s has no effect on %s: %s", ", ".join(keys), _RESULTS[command], reason)
+
+
+def refuse_idle_repair(table: Mapping[str, Any], reason: str | None) -> None:
+    """Refuse `frontend.repair`, if it is given and there is a reason that it cannot act."""
+    given = table.get("frontend")
+    if reason and isinstance(given, Mapping) and given.get("repair") is not None:
+        raise InputError(f"frontend.repair would have no effect: {reason}; leave it out")
 
 
 def _dotted(key: str, value: Any) -> list[str]:

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from beamformer import InputError, Radar
 from beamformer.model.plausibility import UNITS, check_positions, check_radar
 from dsp.beams.settings import MAX_WINDOW
+from dsp.frontend.adc import why_no_repair
+from dsp.frontend.stage import PulseLayout
 from mimobeam.settings.adjusting import changed_table, finished, idle_keys, warn_of_dropped_keys
 from mimobeam.settings.beam_warnings import beam_warnings
 from mimobeam.settings.bundled import locate
@@ -20,6 +22,7 @@ from mimobeam.settings.origin import Origin
 from mimobeam.settings.scenario import Scenario
 from mimobeam.settings.sensor_warnings import sensor_warnings
 from mimobeam.settings.text import Table, normalised, read_toml
+from mimobeam.settings.unused import refuse_idle_repair
 from mimobeam.settings.validation import validated
 
 log = logging.getLogger("mimobeam")
@@ -98,6 +101,10 @@ def resolve(
 
         table = with_capture_resolved(table, folder, samples)
     scenario = validated(Scenario, _with_window(table))
+    if sensor := scenario.sensor:
+        refuse_idle_repair(table, why_no_repair(PulseLayout(1, 1, sensor.samples)))
+    elif not scenario.capture:
+        refuse_idle_repair(table, "only a scene with [sensor] has ADC samples")
     for warning in (unlikely := _unlikely(scenario, written)):
         log.warning("%s", warning)
     if "look_deg" not in scenario.dsp.model_fields_set:

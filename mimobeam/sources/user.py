@@ -1,6 +1,7 @@
 """A user's own stream as a source: any iterable of arrays, or of `Pulses`."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,5 +42,5 @@ class UserSource:
             single = samples.dtype == np.complex64 and len(self._shape) > 1
             copy = np.array(samples, np.complex64 if single else np.complex128, order="C")
             if len(copy):
-                yield Pulses(first, copy, block.truth, block.lost)
+                yield replace(block, snapshots=copy)
             first, lost = first + len(copy), block.lost

@@ -88,6 +88,7 @@ class Block(Message):
     late_s: float | None  # in real time: how long after its due time the block left
     dtype: Literal["<c16", "<c8"] = "<c16"
     lost_before: Index = 0  # those of them that came before it
+    reports: list[dict[str, Any]] = Field(default_factory=list)  # see `wire.reports`
 
 
 class Alive(Message):

@@ -15,6 +15,7 @@ from mimobeam.support.errors import RunError
 from mimobeam.wire import link
 from mimobeam.wire.codec import MalformedError, Rejects, unpack_array
 from mimobeam.wire.network import Network
+from mimobeam.wire.reports import decode_reports
 from mimobeam.wire.truth import TruthCodec
 
 log = logging.getLogger("mimobeam")
@@ -168,9 +169,9 @@ class Receiver:
         shape = [header.count, *self._shape]
         packed = {"dtype": header.dtype, "shape": shape, "data": frames[0].buffer}
         truth = self._truth.decode(frames[1].bytes, header.count)
-        return Pulses(
-            header.first, unpack_array(packed, header.dtype, *shape), truth, header.lost_before
-        )
+        samples = unpack_array(packed, header.dtype, *shape)
+        reports = decode_reports(header.reports, header.count)
+        return Pulses(header.first, samples, truth, header.lost_before, reports)
 
     def _keep_in_touch(self, waited_s: float) -> None:
         self.silent_s += waited_s

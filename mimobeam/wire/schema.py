@@ -11,6 +11,7 @@ from mimobeam.wire import VERSION
 from mimobeam.wire.codec import MalformedError, pack
 
 Index = Annotated[int, Field(ge=0, lt=2**62)]
+Share = Annotated[float, Field(ge=0, le=1)]
 Token = Annotated[str, Field(pattern=r"^[\w-]{1,64}$")]
 
 _as_list = methodcaller("tolist")

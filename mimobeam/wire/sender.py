@@ -15,6 +15,7 @@ from mimobeam.support.errors import RunError
 from mimobeam.wire import link
 from mimobeam.wire.codec import MAX_MESSAGE_BYTES, MalformedError, Rejects
 from mimobeam.wire.network import Network, bound_address
+from mimobeam.wire.reports import encode_reports
 from mimobeam.wire.truth import TruthCodec
 
 log = logging.getLogger("mimobeam")
@@ -86,6 +87,7 @@ class Sender:
             dtype="<c8" if block.snapshots.dtype == np.complex64 else "<c16",
             emitted_at=time.time(),
             late_s=late_s,
+            reports=encode_reports(block.reports),
         )
         if self._send(self._peer, header, block.snapshots, truth):
             self.next, self._sent = block.stop, max(self._sent, block.stop)

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from typing import Any, Literal
 
+from pydantic import Field
+
 from mimobeam.wire import displays, results
-from mimobeam.wire.schema import Index, Published
+from mimobeam.wire.schema import Index, Published, Share
 
 # Subscriptions match by prefix, so no topic may begin with another's name.
 RUN, UPDATE, STATUS, END = b"run", b"update", b"status", b"end"
@@ -63,6 +65,18 @@ class DetectionSummary(Published):
     angle_error_deg: float | None = None
 
 
+class FrontEndSummary(Published):
+    """What has been wrong with the ADC's samples so far. A share is a mean over its own frames."""
+
+    burst_frames: Index = 0  # with other radars' bursts
+    repaired_frames: Index = 0  # of those
+    hit_share: Share = 0
+    bearings_deg: list[float] = Field(default_factory=list)  # in the last frame that gave any
+    clipped_frames: Index = 0
+    overloaded_frames: Index = 0  # of those: they also clip outside the bursts that were repaired
+    clipped_share: Share = 0
+
+
 class Summary(Published):
     """Topic `end`, and the last line of `--json`."""
 
@@ -77,6 +91,7 @@ class Summary(Published):
     methods: list[MethodSummary]
     detection: DetectionSummary | None = None
     commands: Index = 0
+    front_end: FrontEndSummary | None = None  # None while every frame has been sound
 
 
 class Status(Published):

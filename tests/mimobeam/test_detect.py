@@ -258,7 +258,7 @@ def test_workers_share_the_frames_of_a_stream_with_gaps_without_missing_or_repea
             return dict.fromkeys(["gate", "doppler_hz", "angle_deg"], cube[:, 0, 0])
 
     def outline(start, stop):
-        frames = (found for found, _ in spans.search_span(job, start, stop))
+        frames = (found for found, _ in spans.search_span(job, start, stop).frames)
         return [(f.frame, f.pulse, f.fault or f.points["gate"].tolist()) for f in frames]
 
     job = open_search(SCENE, detector=Echo())

@@ -13,8 +13,9 @@ from contextlib import closing, contextmanager, suppress
 import numpy as np
 
 from beamformer import InputError, Pulses
+from beamformer.model.block import reports_between
 from mimobeam.capture.checks.diagnosis import diagnose
-from mimobeam.capture.front_end import carried_gates, front_end_of
+from mimobeam.capture.front_end import adc_check_of, carried_gates, front_end_of
 from mimobeam.capture.raw import packets
 from mimobeam.capture.raw.layout import RawLayout
 from mimobeam.capture.raw.packets import Framing, Packet, PulseCutter, RawPulses, Reorderer
@@ -48,8 +49,11 @@ def receive_pulses(scenario: Scenario, start: int = 0) -> Iterator[Pulses]:
     front_end, skip = front_end_of(capture, scenario.array, layout.pulse), layout.skip
     gates = carried_gates(scenario, layout.pulse, layout.loops)
     framing = Framing(layout.pulse_bytes, layout.loops, skip.before_frame, skip.after_frame)
+    check = adc_check_of(scenario, front_end, layout.loops)
     if front_end.needs_whole_frames:
         framing = framing._replace(block_bytes=layout.frame_bytes)
+    elif check.repairs:
+        framing = framing._replace(block_bytes=min(layout.frame_bytes, _MAX_HELD_BYTES))
     if (held := max(framing.block_bytes, framing.pulse_bytes)) > _MAX_HELD_BYTES:
         raise InputError(
             f"a live DCA1000 would have to hold {held} bytes at once, over the limit of "
@@ -57,16 +61,22 @@ def receive_pulses(scenario: Scenario, start: int = 0) -> Iterator[Pulses]:
         )
 
     def blocks() -> Iterator[Pulses]:
-        delivered = 0
+        delivered, reported = 0, -1
+        check.warm_up()
         with closing(_listen(capture.address or "", framing)) as stream:
             for clock, data in stream:
                 if not delivered:
                     for warning in diagnose(CaptureReader(capture, scenario.array, block=data)):
                         log.warning("%s", warning)
                 frame = layout.decode(np.frombuffer(data, np.uint8))
+                frame, reports = check(frame[None], clock % layout.loops)
+                if reports and not check.repairs:  # a frame then comes in several blocks
+                    number = clock // layout.loops
+                    reports, reported = reports if number != reported else (), number
                 snapshots = front_end(frame, gates)[: max(scenario.pulses - clock, 0)]
                 lost = min(clock, scenario.pulses) - delivered
-                yield Pulses(start + delivered, snapshots, lost=lost)
+                reports = reports_between(reports, 0, len(snapshots))
+                yield Pulses(start + delivered, snapshots, None, lost, reports)
                 delivered += len(snapshots)
                 if delivered + lost >= scenario.pulses:
                     return

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from beamformer import InputError, MimoArray
 from dsp.beams.settings import DspSettings
+from dsp.frontend.adc import why_no_repair
 from dsp.frontend.stage import PulseLayout
 from mimobeam.capture.antennas import Side, antennas
 from mimobeam.capture.calibration.factors import read_factors
@@ -26,6 +27,7 @@ from mimobeam.settings.boards import board
 from mimobeam.settings.bundled import bundled
 from mimobeam.settings.capture import Capture
 from mimobeam.settings.text import Table
+from mimobeam.settings.unused import refuse_idle_repair
 from mimobeam.settings.validation import validated
 from mimobeam.wire.addresses import endpoint
 from sim.scene import MAX_PULSES
@@ -95,6 +97,7 @@ def with_capture_resolved(table: Table, folder: Path, samples: ArrayLike | None 
     if capture.range_window != "hann" and pulse.samples is None:
         log.warning("capture.range_window is not used: the capture is range-gated already")
     front_end = front_end_of(capture, array, pulse)
+    refuse_idle_repair(table, why_no_repair(pulse, capture.replica is not None))
     stated = written | _written_prf(table)
     reader = partial(CaptureReader, capture, array, samples)
     doubts = chirp_warnings(capture, front_end, frames[0] if cubes else None, stated, reader)
@@ -146,6 +149,7 @@ def _for_samples(given: Table) -> Table:
 
 def _gnuradio(table: Table, given: Table, factors: Any, folder: Path) -> Table:
     endpoint(given["address"])
+    refuse_idle_repair(table, "GNU Radio sends one range gate, and no ADC samples")
     if isinstance(factors, str):
         array, capture = validated(MimoArray, table.get("array"), "array."), Capture(**given)
         sides = antennas(capture, PulseLayout(array.channels, None, None), array)

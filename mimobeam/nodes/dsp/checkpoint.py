@@ -18,6 +18,7 @@ from mimobeam.support.errors import RunError
 from mimobeam.wire.codec import MalformedError, pack, unpack, unpack_array
 from mimobeam.wire.control import Command
 from mimobeam.wire.schema import Published, schema_of
+from mimobeam.wire.topics import FrontEndSummary
 
 VERSION = 2
 
@@ -67,6 +68,7 @@ class Checkpoint(Published):
     tracked_s: float
     totals: list[_Totals]
     search: _Search | None
+    front_end: FrontEndSummary | None = None
 
     @staticmethod
     def packed(
@@ -77,6 +79,7 @@ class Checkpoint(Published):
         memory: Memory,
         beams: BeamStatistics,
         search: SearchStatistics | None,
+        front_end: FrontEndSummary | None = None,
     ) -> bytes:
         """For `Ack.checkpoint`. It is written often, so without building the model."""
         states = zip(memory.pointings, memory.good_weights, strict=True)
@@ -96,6 +99,7 @@ class Checkpoint(Published):
                     | {"beam": beam, "method": name, "losses": list(totals.losses.items())}
                     for (beam, name), totals in beams.totals.items()
                 ],
+                "front_end": front_end and front_end.model_dump(),
                 "search": search
                 and {
                     "counts": search.counts,

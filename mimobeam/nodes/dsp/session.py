@@ -87,6 +87,7 @@ class Session:
             self.command = before.command
             self.processor.restore(before.memory(scenario.gates, scenario.array.channels))
             before.restore(self.tally.beams, self.tally.search)
+            self.tally.front_end.summary = before.front_end
         self._reach = scenario.dsp.reach(scenario.gates * scenario.array.channels)
         self._long = may_be_long(scenario)
         self.displays = Displays(scenario, start.run)
@@ -145,7 +146,8 @@ class Session:
         if self.command:
             table = self.scenario.table()
             steered = {key: table[key] for key in PROCESSING_KEYS if key in table}
-        state = self.processor.memory(), self.tally.beams, self.tally.search
+        tally = self.tally
+        state = self.processor.memory(), tally.beams, tally.search, tally.front_end.summary
         return done, Checkpoint.packed(done, self._digest, steered, self.command, *state)
 
     def keep_from(self, done: int) -> int:
@@ -171,6 +173,7 @@ class Session:
             methods=methods,
             detection=search.summary() if search else None,
             commands=self.command.number + 1 if self.command else 0,
+            front_end=self.tally.front_end.summary,
         )
 
     def _announce(self, step: Step, delivery: Delivery) -> None:
@@ -189,6 +192,8 @@ class Session:
 
     def _advance(self, block: Pulses, done: int, found: Sequence[Outcome | Command]) -> None:
         self.commit_log.add(block.between(self.done, done), found)
+        if block.reports:  # a predecessor has counted those before the checkpoint
+            self.tally.note(block.between(max(self.done, self._resumed_at), done).reports)
         self.done = done
         self.health.processed(time.monotonic(), done)
 

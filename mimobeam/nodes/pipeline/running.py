@@ -3,7 +3,7 @@
 from collections.abc import Generator, Iterator
 from concurrent.futures import Executor
 
-from beamformer import InputError
+from beamformer import InputError, Pulses
 from dsp import Detections, Tracks
 from dsp.processor import Step
 from mimobeam.nodes.pipeline.job import Job
@@ -24,16 +24,19 @@ def run_job(job: Job, executor: Executor | None, tally: Tally) -> Iterator[Event
     pipeline = Pipeline(job, executor=executor)
     with one_blas_thread():
         if executor and not job.beams and seekable(job):
-            for found, truth in search_in_spans(job, executor):
-                step = Step(found.pulse, pipeline.processor.track([found]), [])
-                tally.add(step, {found.frame: truth})
-                yield from step.found
+            for span in search_in_spans(job, executor):
+                tally.note(span.reports)
+                for found, truth in span.frames:
+                    step = Step(found.pulse, pipeline.processor.track([found]), [])
+                    tally.add(step, {found.frame: truth})
+                    yield from step.found
         else:
             for item in pipeline.run(job.feed()):
                 if isinstance(item, Step):
                     tally.add(item, pipeline.truths)
                     yield from (*item.found, *item.updates)
                 else:
+                    tally.note(item.reports if isinstance(item, Pulses) else ())
                     yield item
     tally.conclude(pipeline.processor)
 

@@ -3,7 +3,10 @@
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from itertools import chain, islice
+from typing import NamedTuple
 
+from beamformer import Pulses
+from beamformer.model.block import AdcReport
 from beamformer.model.truth import Truth
 from dsp import Detections
 from dsp.processor import Step
@@ -24,7 +27,12 @@ _AHEAD = 8  # tasks for each worker that are begun and not yet taken
 _SEEKABLE = ("dca1000", "npy", "hdf5")  # the others may be compressed as a whole
 _MOST_FILES = 64  # each task looks into every file of a series
 
-Searched = tuple[Detections, Truth | None]
+
+class Searched(NamedTuple):
+    """A span's frames, each with its truth, and what the front end said of them."""
+
+    frames: list[tuple[Detections, Truth | None]]
+    reports: list[AdcReport]
 
 
 def seekable(job: Job) -> bool:
@@ -46,15 +54,15 @@ def usual_workers(job: Job) -> int:
 
 
 def search_in_spans(job: Job, executor: Executor) -> Iterator[Searched]:
-    """Every frame's points and truth, in order."""
+    """Every span, in order."""
     job, length = job.untracked(), job.scenario.timing.frame_pulses
-    yield from search_span(job, 0, length)  # here, where a capture's warnings are seen
+    yield search_span(job, 0, length)  # here, where a capture's warnings are seen
     samples = _CLUSTER_SAMPLES if isinstance(executor, Cluster) else _LOCAL_SAMPLES
     tasks = ((job, *span) for span in _spans(job.scenario.pulses, length, _frames_in(job, samples)))
-    yield from chain.from_iterable(in_order(executor, search_span, tasks, _AHEAD))
+    yield from in_order(executor, search_span, tasks, _AHEAD)
 
 
-def search_span(job: Job, start: int, stop: int) -> list[Searched]:
+def search_span(job: Job, start: int, stop: int) -> Searched:
     """The frames that end after the pulse `start`, and by `stop`."""
     first, blocks = start, iter(job.feed(start, stop))
     head = list(islice(blocks, 1))
@@ -62,13 +70,14 @@ def search_span(job: Job, start: int, stop: int) -> list[Searched]:
         first = start - job.scenario.timing.frame_pulses
         head, blocks = [], iter(job.feed(first, stop))
     pipeline = Pipeline(job, first, start)
-    return [
-        (found, pipeline.truths[found.frame])
-        for step in pipeline.run(chain(head, blocks))
-        if isinstance(step, Step)
-        for found in step.found
-        if isinstance(found, Detections)
-    ]
+    searched = Searched([], [])
+    for item in pipeline.run(chain(head, blocks)):
+        if isinstance(item, Pulses):
+            searched.reports.extend(item.between(start, stop).reports)
+        for found in item.found if isinstance(item, Step) else ():
+            if isinstance(found, Detections):
+                searched.frames.append((found, pipeline.truths[found.frame]))
+    return searched
 
 
 def _frames_in(job: Job, samples: int) -> int:

@@ -8,12 +8,13 @@ from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import Any
 
+from beamformer.model.block import AdcReport
 from beamformer.model.truth import Truth
 from dsp.beams.score import decibels
 from dsp.detection.score import DetectionScore
 from dsp.results import GHOSTS, Detections, Tracks, Update
 from mimobeam.settings.scenario import Scenario
-from mimobeam.wire.topics import DetectionSummary, MethodSummary
+from mimobeam.wire.topics import DetectionSummary, FrontEndSummary, MethodSummary
 
 # Losses are counted in bins of ln(1 + dB), which gives their median to 0.25% of 1 + dB.
 _BINS_PER_NEPER = 200
@@ -185,6 +186,31 @@ class SearchStatistics:
         untracked = {} if self._tracking else {"tracks": None}
         figures = self.counts | untracked | self.ego.summary() | self.score.summary()
         return DetectionSummary.model_validate(figures)
+
+
+class FrontEndStatistics:
+    """Of every frame that the front end had something to say of.
+
+    Attributes:
+        summary: The figures so far, or None before the first report. It is all of the state.
+    """
+
+    def __init__(self) -> None:
+        self.summary: FrontEndSummary | None = None
+
+    def add(self, reports: Iterable[AdcReport]) -> None:
+        """Count these."""
+        for report in reports:
+            now = self.summary = (self.summary or FrontEndSummary()).model_copy()
+            if report.hit_share:
+                now.burst_frames += 1
+                now.repaired_frames += report.repaired
+                now.hit_share += (report.hit_share - now.hit_share) / now.burst_frames
+                now.bearings_deg = list(report.bearings_deg) or now.bearings_deg
+            if report.clipped_share:
+                now.clipped_frames += 1
+                now.overloaded_frames += report.overloaded_share > 0
+                now.clipped_share += (report.clipped_share - now.clipped_share) / now.clipped_frames
 
 
 def summarise(updates: Iterable[Update]) -> list[MethodSummary]:

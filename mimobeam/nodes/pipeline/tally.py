@@ -6,11 +6,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from beamformer.model.block import AdcReport
 from beamformer.model.truth import Truth
 from dsp import Detections, Processor, Tracks, Update
 from dsp.processor import Step
 from mimobeam.nodes.pipeline.sign_watch import SignWatch
-from mimobeam.nodes.pipeline.statistics import BeamStatistics, SearchStatistics
+from mimobeam.nodes.pipeline.statistics import BeamStatistics, FrontEndStatistics, SearchStatistics
+from mimobeam.recording.description import front_end_warnings
 from mimobeam.settings.scenario import Scenario
 from mimobeam.support.formatting import counted
 
@@ -34,7 +36,7 @@ class Tally:
     """
 
     def __init__(self, scenario: Scenario, live: bool = False, scored: bool = True) -> None:
-        self.beams = BeamStatistics()
+        self.beams, self.front_end = BeamStatistics(), FrontEndStatistics()
         self.search = SearchStatistics(scenario) if scenario.detect else None
         self.jammed_frames, self.jammers_deg = 0, np.empty(0)
         self._live, self._scored, self._sign = live, scored, SignWatch(scenario)
@@ -52,6 +54,14 @@ class Tally:
         if step.updates:
             self.beams.add(step.updates)
             self._updates(step.updates)
+
+    def note(self, reports: Sequence[AdcReport]) -> None:
+        """Take in what the front end said of some frames. Each kind of harm is warned of once."""
+        self.front_end.add(reports)
+        for warning in front_end_warnings(self.front_end.summary) if reports else ():
+            if not self._said[warning]:
+                self._said[warning] = 1
+                log.warning("%s", warning)
 
     def conclude(self, processor: Processor) -> None:
         """Warn of whatever makes the results less than they seem."""

@@ -2,6 +2,7 @@
 
 import queue
 import threading
+from dataclasses import replace
 
 from beamformer import Pulses
 from mimobeam.sources.feed import Feed
@@ -40,7 +41,7 @@ class Prefetcher:
                 else:
                     self._given += block.snapshots.nbytes
                     first, lost = block.first - dropped, block.lost + dropped
-                    self._queue.put(Pulses(first, block.snapshots, block.truth, lost))
+                    self._queue.put(replace(block, first=first, lost=lost))
                 self.lost = block.lost + dropped
         except Exception as error:
             self.error = error
