@@ -19,6 +19,7 @@ from beamformer.types import Matrix, Vector
 # the look. The limit falls as a Gaussian, from this to its inverse at the sector's edge.
 _MOST_SCATTER = 10.0
 _COHERENT = 0.5  # the squared correlation from which two signals count as one
+_RESOLVED = 0.3  # a squared cosine: two paths lie outside each other's 3 dB beams, with a margin
 
 
 class Scene(NamedTuple):
@@ -72,9 +73,8 @@ def estimate_scene(
     if copies.any() and not combine_multipath:  # no row holds them alone: null all they may be
         changes = fit.slopes * (fit.moves * (shared * copies) @ now.vectors)
         unwanted.append(space.reduced(fit.root.conj() @ changes))
-    if (
-        len(vectors) > 1
-    ):  # null the dimensions that others may leak into, and take the best of the rest
+    if len(vectors) > 1:
+        # Null the dimensions that others may leak into, and take the best of the rest.
         _, leaks, mixtures = svd(errors.transpose(0, 2, 1).reshape(-1, len(vectors)))
         unwanted.append(leaks[:, None] * mixtures @ vectors)
         beams = suppressed(echo, *svd(np.concatenate(unwanted))[1:], space.snapshots)
@@ -122,7 +122,19 @@ def _target_paths(model: Model, fit: Fit) -> np.ndarray:
     powers = np.where(reach < 1, energies(now.signals) / energies(now.duals), gram.diagonal())
     nearer = reach < np.minimum(reach, 1)[:, None]
     limits = _MOST_SCATTER ** (1 - 2 * least**2) * np.vecdot(nearer @ gram, nearer)
-    return (powers <= limits) | (reach <= reach[0])
+    own = (powers <= limits) | (reach <= reach[0])
+    if own.sum() == 2 and _are_apart(now.vectors[own], now.signals[own]):
+        return reach <= reach[0]
+    return own
+
+
+def _are_apart(vectors: Matrix, signals: Matrix) -> bool:
+    """Whether two paths are two sources: scatter that wide would take a third between them.
+
+    If it is scatter after all, the null costs a few decibels. An interferer kept costs tens.
+    """
+    alike, shared = (abs(np.vdot(*unit_rows(pair))) ** 2 for pair in (vectors, signals))
+    return bool(alike < _RESOLVED and shared < _COHERENT)
 
 
 def _target(

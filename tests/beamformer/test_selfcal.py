@@ -58,6 +58,16 @@ def test_noise_alone_leaves_the_beam_as_presumed(receivers):
     assert abs(np.vdot(presumed, weights)) > 0.9 * len(presumed) ** 0.5 * np.linalg.norm(weights)
 
 
+@pytest.mark.parametrize(("apart_deg", "inr_db"), [(5, 20), (5, 10), (7, 0)])
+def test_a_resolved_neighbour_in_the_sector_is_not_taken_for_scatter(apart_deg, inr_db):
+    scene = {
+        "target": {"angle_deg": 3, "snr_db": 20},
+        "interferers": [{"angle_deg": 3 + apart_deg, "inr_db": inr_db}],
+    }
+    result = run_scenario("paper", scene | {"pulses": 200, "beamformer.method": "selfcal"})
+    assert result.sinr_db[-1] > result.updates[-1].optimum_sinr_db - 1
+
+
 def test_assumes_neither_a_noise_level_nor_a_uniform_array():
     rng = np.random.default_rng(0)
     tx, rx = (LinearArray(positions=tuple(np.sort(rng.uniform(0, 4, n)))) for n in (5, 7))
