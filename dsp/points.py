@@ -41,6 +41,7 @@ TRACK_DTYPE = np.dtype(
         ("y_m", "<f8"),
         ("vx_m_s", "<f8"),
         ("vy_m_s", "<f8"),
+        ("coasting", "<i8"),  # 1 in a frame without a point
     ]
 )
 TRUTH_DTYPE = np.dtype(

@@ -75,7 +75,7 @@ def identities(truth: np.ndarray, frames: Sequence[np.ndarray]) -> dict[int, np.
     targets: dict[int, int] = {}
     errors: dict[int, list[np.ndarray]] = {}
     for states, rows in zip(truth, frames, strict=True):
-        for _, _, number, *estimate in rows.tolist():
+        for number, *estimate in rows[["track", "x_m", "y_m", "vx_m_s", "vy_m_s"]].tolist():
             gaps = np.array(estimate) - states
             target = targets.setdefault(number, int(np.hypot(*gaps[:, :2].T).argmin()))
             errors.setdefault(number, []).append(gaps[target])

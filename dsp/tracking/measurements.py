@@ -16,16 +16,22 @@ from dsp.tracking.settings import TrackSettings
 # The columns of a measurement. Errors are variances: along the line of sight, across it, and of
 # the radial velocity. The radar is at the origin. The velocity stays as it was measured, along the
 # slant, where it folds. LEVEL is cos(elevation): the share of a ground velocity that is in it.
+# GROUND is the radial velocity over the ground, and CLUTTER the density of false points there.
+# The mean of a body's points has their COUNT, and their SPREAD: the sums for a track's extent.
 X, Y, VELOCITY, ALONG_VAR, ACROSS_VAR, VELOCITY_VAR, LEVEL, SNR_DB, ELEVATION_DEG = range(9)
+GROUND, CLUTTER, COUNT, SPREAD = range(9, 13)
+COLUMNS = SPREAD + 4
 ERRORS = slice(ALONG_VAR, VELOCITY_VAR + 1)
-Measurements = Annotated[Reals, "measurements 9"]
+Measurements = Annotated[Reals, "measurements COLUMNS"]
 
-MAX_POINTS = 1024  # a frame's strongest are kept, which bounds the cost of a flood
 FARTHEST_M = 1e9  # beyond it a coordinate is not a measurement, and its square would overflow
 USUAL_SNR_DB = 15.0  # of a point that gives none: just over a usual threshold
 WINDOW_LOSS = 1.5  # estimates from windowed cells are this far over the Cramér–Rao bound
 ERROR_FLOOR = 0.03  # of a resolution cell: the bias that no SNR removes
-STEEPEST_DEG = 80.0  # nearer end-fire or the zenith, errors stop growing
+LEAST_COSINE = math.cos(math.radians(80))  # nearer end-fire or the zenith, errors stop growing
+
+_COPIED = {X: "x_m", Y: "y_m", VELOCITY: "velocity_m_s", GROUND: "ground_velocity_m_s"}
+_COPIED |= {SNR_DB: "snr_db", ELEVATION_DEG: "elevation_deg"}
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,7 @@ class Sensor:
         line_m_s: The resolution in radial velocity.
         fold_m_s: Velocities this far apart look alike. 0 if that is not known.
         depth_m: The span of the gates. 0 if it is not known.
+        farthest_m: Where they end.
         described: Whether these come from a radar, so that errors follow from a point's SNR.
     """
 
@@ -46,6 +53,7 @@ class Sensor:
     line_m_s: float = 0.5
     fold_m_s: float = 0.0
     depth_m: float = 0.0
+    farthest_m: float = math.inf
     described: bool = False
 
     @classmethod
@@ -66,41 +74,43 @@ class Sensor:
                     "or radar.frame_period_s = SECONDS"
                 )
             known |= {"gate_m": radar.gate_m, "depth_m": radar.gates * radar.gate_m}
+            known["farthest_m"] = radar.range_at(radar.gates)
             if (fold_m_s := radar.wavelength_m * prf_hz / 2) > 0:
                 known |= {"fold_m_s": fold_m_s, "line_m_s": fold_m_s / radar.frame_pulses}
         return cls(**known)
 
-    def wrapped(self, difference_m_s: Reals) -> Reals:
-        """The least of the differences in velocity that look like this one."""
-        if not self.fold_m_s:
-            return difference_m_s
-        return difference_m_s - self.fold_m_s * np.rint(difference_m_s / self.fold_m_s)
 
-
-def measure(points: Any, sensor: Sensor, settings: TrackSettings) -> tuple[Measurements, int]:
-    """Copies of the points that have a position, and how many were over the limit."""
+def measure(points: Any, sensor: Sensor, settings: TrackSettings) -> Measurements:
+    """Copies of the points that have a position, with their errors."""
     column = _Columns(points)
+    rows = np.zeros((column.length, COLUMNS))
     if not column.length:
-        return np.empty((0, 9)), 0
-    rows = np.empty((column.length, 9))
-    with np.errstate(invalid="ignore"):
-        rows[:, ELEVATION_DEG], rows[:, SNR_DB] = column("elevation_deg"), column("snr_db")
-        rows[:, SNR_DB:][np.isinf(rows[:, SNR_DB:])] = np.nan
-        elevation = rows[:, ELEVATION_DEG]
-        level = np.cos(np.deg2rad(np.where(np.isnan(elevation), 0.0, elevation)))
-        rows[:, X], rows[:, Y] = column("x_m"), column("y_m")
-        if (polar := np.isnan(rows[:, X]) | np.isnan(rows[:, Y])).any():
+        return rows
+    for index, name in _COPIED.items():
+        rows[:, index] = column(name)
+    rows[~(np.abs(rows) < FARTHEST_M)] = np.nan
+    level = np.fmin(np.cos(np.deg2rad(rows[:, ELEVATION_DEG])), 1)
+    if (polar := np.isnan(rows[:, X] + rows[:, Y])).any():
+        with np.errstate(invalid="ignore"):
             ground, azimuth = column("range_m") * level, np.deg2rad(column("angle_deg"))
             rows[polar, X] = (ground * np.sin(azimuth))[polar]
             rows[polar, Y] = (ground * np.cos(azimuth))[polar]
-    rows[:, LEVEL] = np.maximum(level, math.cos(math.radians(STEEPEST_DEG)))
-    velocity = column("velocity_m_s")
-    rows[:, VELOCITY] = np.where(np.abs(velocity) < FARTHEST_M, velocity, np.nan)
+    rows[:, LEVEL] = np.maximum(level, LEAST_COSINE)
     rows = rows[np.hypot(rows[:, X], rows[:, Y]) < FARTHEST_M]
-    if surplus := max(len(rows) - MAX_POINTS, 0):
-        rows = rows[np.sort(np.argsort(-rows[:, SNR_DB], kind="stable")[:MAX_POINTS])]
     _add_errors(rows, sensor, settings)
-    return rows, surplus
+    return rows
+
+
+def lines_of_sight(places: Reals) -> tuple[Annotated[Reals, "rows 2"], Annotated[Reals, "rows"]]:
+    """Unit vectors towards rows that begin with x and y, and their ranges over the ground."""
+    range_m = np.hypot(places[:, X], places[:, Y])
+    return places[:, :2] / np.maximum(range_m, np.finfo(float).tiny)[:, None], range_m
+
+
+def spread_of_mean(bodies: Measurements) -> Annotated[Reals, "bodies 3"]:
+    """What the spread of each body's points adds to the variances of their mean."""
+    xx, _, yy, vv = bodies[:, SPREAD:].T / bodies[:, COUNT] ** 2
+    return np.column_stack([xx + yy, xx + yy, vv])
 
 
 def _add_errors(rows: Measurements, sensor: Sensor, settings: TrackSettings) -> None:
@@ -114,7 +124,7 @@ def _add_errors(rows: Measurements, sensor: Sensor, settings: TrackSettings) -> 
     rows[:, ACROSS_VAR] = cells * (sensor.beam_rad * ground) ** 2
     rows[:, VELOCITY_VAR] = cells * sensor.line_m_s**2
     if sensor.described:  # a line array's beam widens away from broadside
-        cosine = np.maximum(np.abs(rows[:, Y]) / ground, math.cos(math.radians(STEEPEST_DEG)))
+        cosine = np.maximum(np.abs(rows[:, Y]) / ground, LEAST_COSINE)
         rows[:, ACROSS_VAR] /= cosine**2
     else:  # the points may never have been polar
         np.maximum(rows[:, ACROSS_VAR], rows[:, ALONG_VAR], out=rows[:, ACROSS_VAR])

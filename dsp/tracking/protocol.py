@@ -46,7 +46,7 @@ class PointTracker(Protocol):
 
         Returns:
             A row for each track, with the columns `track` (its number), `x_m`, `y_m`, `vx_m_s`
-            and `vy_m_s`.
+            and `vy_m_s`. It may add `coasting`: 1 for a track that had no point.
         """
 
     def state(self) -> bytes:

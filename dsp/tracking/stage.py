@@ -9,8 +9,9 @@ from beamformer import InputError
 from beamformer.model.mount import Mount
 from dsp.points import TRACK_DTYPE, Points, TrackRows, columns_of
 from dsp.results import Detections, Tracks
+from dsp.tracking.priors import BRIEF_S, FRAMES
 from dsp.tracking.protocol import PointTracker, TrackEstimate
-from dsp.tracking.tracker import COAST_FRAMES, COAST_S, Tracker
+from dsp.tracking.tracker import Tracker
 
 _NEEDED = ("track", "x_m", "y_m", "vx_m_s", "vy_m_s")
 _ESTIMATE_COLUMNS = 7  # those, with the SNR and the elevation
@@ -33,6 +34,8 @@ class TrackingStage:
         described = isinstance(getattr(type(tracker), "confirmed", None), property)
         self.tracker: Any = tracker if described else _WithEstimates(tracker)
         self.time_s, self.mount = 0.0, mount
+        if mount and isinstance(tracker, Tracker):
+            tracker._mount = mount
 
     def step(self, found: Detections) -> Tracks:
         """The tracks after this frame."""
@@ -59,7 +62,7 @@ class TrackingStage:
         """
         coast_s = getattr(getattr(self.tracker, "settings", None), "coast_s", None)
         if coast_s is None:
-            coast_s = max(COAST_S, COAST_FRAMES * period_s)
+            coast_s = max(BRIEF_S, FRAMES / 2 * period_s)
         return self.tracker.confirmed if time_s - self.time_s <= coast_s + 2 * period_s else []
 
     def state(self) -> bytes:
@@ -107,6 +110,7 @@ def _as_rows(given: Any) -> TrackRows:
         raise InputError(f"the tracker gave a value that is not finite, or over {_LARGEST:.0e}")
     if len(set(numbers)) < len(numbers) or (numbers % 1).any() or (numbers < 0).any():
         raise InputError("the tracker's numbers should be whole, from 0 up, and differ")
+    columns["coasting"] = columns.get("coasting", 0 * numbers) > 0
     rows = np.zeros(len(numbers), TRACK_DTYPE)
     for name, column in columns.items():
         rows[name] = column

@@ -7,6 +7,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from beamformer.types import Reals
+from dsp.tracking.priors import BRIEF_S, CONFIRM_SCORE
+
 MODES, STATES = 5, 5
 
 TRACK_STATE = np.dtype(
@@ -15,12 +18,15 @@ TRACK_STATE = np.dtype(
         ("hits", "<i8"),
         ("misses", "<i8"),  # frames in a row without a point
         ("score", "<f8"),  # the log-likelihood ratio of a target to false points
-        ("born_s", "<f8"),
-        ("seen_s", "<f8"),  # when it last had a point
-        ("resolved_s", "<f8"),  # when it last had one to itself
-        ("apart_s", "<f8"),  # when it was last distinct from every older track
-        ("last", "<f8", 6),  # that point: x, y, velocity and their variances
-        ("scatter", "<f8", 3),  # how far its points vary beyond their stated variances
+        ("hit_s", "<f8"),  # when it last had a point
+        ("supported_s", "<f8"),  # when it last had one while its score was high
+        ("independent_s", "<f8"),  # the time on its own, less that as another's part or reflection
+        ("rate", "<f8"),  # its points in a frame that has any
+        ("moving", "<f8"),  # the share of its frames whose points move over the ground
+        ("extent", "<f8", 4),  # their covariance in a frame: xx, xy, yy, and the radial velocity's
+        ("last", "<f8", 6),  # their last centre: x, y, velocity and their variances
+        ("scatter", "<f8", 3),  # how far that centre varies beyond those variances
+        ("course_m_s", "<f8", 2),  # its velocity over the ground when it last had a point
         ("top_speed_m_s", "<f8"),  # which tells a vehicle from a person, even once it has stopped
         ("snr_db", "<f8"),
         ("elevation_deg", "<f8"),
@@ -31,9 +37,8 @@ TRACK_STATE = np.dtype(
 )
 TrackStates = Annotated[NDArray[Any], "tracks of TRACK_STATE"]
 
-_MAGIC = b"tracks 1"
-_HEADER = struct.Struct("<8sdqqqq")  # the magic, the fields of TrackerState in order, and a count
-_MAY_BE_UNKNOWN = ("last", "snr_db", "elevation_deg")
+_MARK = b"tracks 2"  # the version of this layout
+_HEADER = struct.Struct("<8sd4q5d2q")  # the mark, the numbers of TrackerState, and two counts
 
 
 @dataclass
@@ -44,33 +49,59 @@ class TrackerState:
     frame: int = -1
     numbered: int = 0
     overflows: int = 0
+    updates: int = 0
+    period_s: float = 0.0  # between frames; 0 until there have been two
+    false_points: float = 0.0  # in a frame, on average: the bodies that no track explains
+    ghost_points: float = 0.0  # and the further points of the tracks that came to nothing
+    ego_m_s: Reals = field(default_factory=lambda: np.zeros(2))  # the radar's own velocity
+    clutter: Reals = field(default_factory=lambda: np.zeros((0, 3)))  # still points: x, y, time
     tracks: TrackStates = field(default_factory=lambda: np.zeros(0, TRACK_STATE))
 
     def to_bytes(self) -> bytes:
-        """A header, then the tracks as `TRACK_STATE`. All of it is little-endian."""
-        fields = self.time_s, self.frame, self.numbered, self.overflows, len(self.tracks)
-        return _HEADER.pack(_MAGIC, *fields) + self.tracks.tobytes()
+        """A header, the clutter, and the tracks as `TRACK_STATE`. All of it is little-endian."""
+        *scalars, ego_m_s, clutter, tracks = vars(self).values()
+        header = _HEADER.pack(_MARK, *scalars, *ego_m_s, len(clutter), len(tracks))
+        return b"".join([header, clutter.astype("<f8").tobytes(), tracks.tobytes()])
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         """The inverse of `to_bytes`. Raises ValueError for what that could not have written."""
-        if not isinstance(data, bytes | bytearray | memoryview) or len(data) < _HEADER.size:
+        data = bytes(data) if isinstance(data, bytes | bytearray | memoryview) else b""
+        if data.startswith(b"tracks 1") and len(data) >= 48:
+            data = _upgraded(data)
+        if len(data) < _HEADER.size:
             raise ValueError("not a tracker's state")
-        magic, time_s, frame, numbered, overflows, count = _HEADER.unpack_from(data)
-        if magic != _MAGIC or len(data) != _HEADER.size + count * TRACK_STATE.itemsize:
-            raise ValueError("not a tracker's state, or not a whole one")
-        tracks = np.frombuffer(data, TRACK_STATE, offset=_HEADER.size).copy()
+        mark, *scalars, vx, vy, places, count = _HEADER.unpack_from(data)
+        start = _HEADER.size + 24 * max(places, 0)
+        if mark != _MARK or len(data) != start + max(count, 0) * TRACK_STATE.itemsize:
+            raise ValueError("not this tracker's state, or not a whole one")
+        clutter = np.frombuffer(data[_HEADER.size : start], "<f8").reshape(-1, 3).copy()
+        tracks = np.frombuffer(data[start:], TRACK_STATE).copy()
+        state = cls(*scalars, ego_m_s=np.array([vx, vy]), clutter=clutter, tracks=tracks)  # type: ignore[misc]
         numbers = tracks["number"][tracks["number"] != 0]
-        known = (name for name in TRACK_STATE.names or () if name not in _MAY_BE_UNKNOWN)
+        known = set(TRACK_STATE.names or ()) - {"last", "snr_db", "elevation_deg"}
         if not (
-            time_s < np.inf
-            and min(numbered, overflows) >= 0
+            state.time_s < np.inf
+            and all(0 <= value < np.inf for value in (*scalars[2:], abs(vx + vy)))
             and all(np.isfinite(tracks[name]).all() for name in known)
-            and ((numbers > 0) & (numbers <= numbered)).all()
+            and ((numbers > 0) & (numbers <= state.numbered)).all()
             and len(set(numbers.tolist())) == len(numbers)
-            and (tracks["weights"] > 0).all()
-            and (tracks["hits"] > 0).all()
-            and (tracks["seen_s"] <= time_s).all()
+            and all((tracks[name] > 0).all() for name in ("weights", "hits", "rate"))
+            and (tracks["hit_s"] <= state.time_s).all()
         ):
             raise ValueError("the tracker's state is damaged")
-        return cls(time_s, frame, numbered, overflows, tracks)
+        return state
+
+
+def _upgraded(data: bytes) -> bytes:
+    """A state of release 0.2, in today's layout. Its tracks go on, as bodies of one point."""
+    *scalars, count = struct.unpack_from("<d4q", data, 8)
+    if len(data) != 48 + count * 175 * 8:
+        return b""
+    old, new = np.frombuffer(data, "<f8", offset=48).reshape(-1, 175), np.zeros(count, TRACK_STATE)
+    words = new.view("<f8").reshape(count, TRACK_STATE.itemsize // 8)
+    words[:, :4], words[:, -158:] = old[:, :4], old[:, -158:]  # to `score`; from `top_speed_m_s`
+    new["supported_s"], new["hit_s"] = old[:, 5:7].T
+    new["last"], new["scatter"], new["rate"] = old[:, 8:14], old[:, 14:17], 1
+    new["score"][new["number"] > 0], new["independent_s"] = CONFIRM_SCORE, BRIEF_S
+    return TrackerState(*scalars, tracks=new).to_bytes()  # type: ignore[misc]

@@ -8,34 +8,41 @@ import numpy as np
 
 from beamformer.errors import InputError
 from beamformer.model.geometry import MimoArray
+from beamformer.model.mount import Mount
 from beamformer.model.radar import Radar
 from beamformer.types import Reals
 from dsp.points import TRACK_DTYPE, TrackRows
-from dsp.tracking.association import MISS_SCORE, Associator
-from dsp.tracking.bodies import Bodies
-from dsp.tracking.measurements import ELEVATION_DEG, SNR_DB, Measurements, Sensor, X, measure
-from dsp.tracking.motion import MotionFilter, blended_mean
+from dsp.tracking.measurements import (
+    COUNT,
+    SNR_DB,
+    Measurements,
+    Sensor,
+    Y,
+    measure,
+)
+from dsp.tracking.priors import (
+    BRIEF_S,
+    CONFIRM_SCORE,
+    FRAMES,
+    GATE,
+    HOLD_S,
+    LONG_S,
+    PERSON_M,
+    STILL_M_S,
+)
 from dsp.tracking.protocol import TrackEstimate
 from dsp.tracking.settings import TrackSettings
 from dsp.tracking.state import TrackerState, TrackStates
 
-CONFIRM_SCORE = 10.0  # under one false point in e¹⁰ then becomes a track (Wald's sequential test)
-DROP_SCORE = -7.0
-TENTATIVE_MISSES = 2
-COAST_S, COAST_FRAMES = 1.0, 5  # longer than most fades, at quick and at slow frame rates
-LONGEST_GAP_S = 60.0  # a prediction over more than this says nothing
-SHARING_S = 3.0  # how long a track may live on its neighbour's points: a slow crossing
-ABREAST_S = 1.0, 10.0  # moving as one for as long as they were apart, within these, is one body
-SPEED_SIGMAS = 2.0  # a speed counts only as far as it exceeds this many of its deviations
-SMOOTHING_FRAMES = 8  # of a track's SNR and elevation
+MAX_POINTS = 1024  # a frame's strongest are kept, which bounds the cost of a flood
 
 
 class Tracker:
     """Follows many targets in the ground plane, from the points of a radar at the origin.
 
-    A body's points are clustered, and assigned to tracks by global nearest neighbour. Each track
-    is an interacting multiple model filter (Blom and Bar-Shalom, 1988) on position and radial
-    velocity, and is confirmed by its likelihood ratio (Blackman and Popoli, 1999).
+    A target is a body with an extent and a rate of points; a point target's rate is 1. The mean of
+    the points that it draws feeds an interacting multiple model filter (Blom and Bar-Shalom, 1988),
+    and their likelihood ratio confirms and ends its track (Blackman and Popoli, 1999).
 
     Args:
         settings: The `[track]` table.
@@ -58,13 +65,17 @@ class Tracker:
         array: MimoArray | None = None,
         prf_hz: float = math.nan,
     ) -> None:
+        from dsp.tracking import ground, reflections  # these load Numba
+        from dsp.tracking.association import Associator
+        from dsp.tracking.motion import MotionFilter
+
         self.settings = settings or TrackSettings()
         self.settings.check_built_in("track")
         self._sensor = Sensor.of(radar, array, prf_hz)
         self._filter = MotionFilter(self._sensor, self.settings)
-        self._bodies = Bodies(self._sensor, self.settings.cluster_m)
-        self._associator = Associator(self._sensor, self._filter, self._bodies)
-        self._state = TrackerState()
+        self._bodies = Associator(self._sensor, self._filter, self.settings.cluster_m)
+        self._state, self._ground, self._reflections = TrackerState(), ground, reflections
+        self._mount = Mount()  # its yaw turns our axes to those of `area_m`
 
     def update(self, points: Any, time_s: float, frame: int | None = None) -> TrackRows:
         """Take a frame's points. With none, the tracks coast.
@@ -72,8 +83,8 @@ class Tracker:
         Args:
             points: A structured array, or a mapping of columns: `x_m` and `y_m`, or `range_m` and
                 `angle_deg`. `velocity_m_s` (radial, and perhaps aliased), `snr_db` and
-                `elevation_deg` are used where they are not NaN. Points with no position are left
-                out.
+                `elevation_deg` are used where they are not NaN, and so is `ground_velocity_m_s`,
+                which tells how the radar moves. Points with no position are left out.
             time_s: When they were measured. It may not go back. Frames that it skips count as
                 frames with no points, so no track outlasts `coast_s` in a gap.
             frame: For the rows. By default, one more than the last.
@@ -88,32 +99,43 @@ class Tracker:
             raise InputError(f"time_s = {time_s} is before the last update's, {state.time_s}")
         if not (frame is None or (isinstance(frame, Integral) and abs(int(frame)) < 2**62)):
             raise InputError(f"frame should be a whole number, not {frame!r}")
-        measured, surplus = measure(points, self._sensor, self.settings)
+        measured = measure(points, self._sensor, self.settings)
 
-        time_s, tracks = float(time_s), state.tracks
-        if time_s - state.time_s > max(LONGEST_GAP_S, self.settings.coast_s or 0):
-            tracks = tracks[:0]
-        if len(tracks):
-            tracks = _subset(tracks, self._outlast_gap(tracks, time_s - state.time_s))
-        if len(tracks):
-            self._filter.predict(tracks, time_s - state.time_s)
-        state.time_s, state.frame = time_s, state.frame + 1 if frame is None else int(frame)
-        taken, strangers = self._associator.associate(tracks, measured)
-        if len(tracks):
-            self._correct(tracks, taken)
-            tracks = _subset(tracks, self._alive(tracks))
+        step_s = float(time_s - state.time_s) if state.time_s > -np.inf else 0.0
+        state.time_s, state.frame = float(time_s), state.frame + 1 if frame is None else int(frame)
+        tracks = self._predict(step_s, self._ground.find_ego_velocity(measured, state.ego_m_s))
+        measured, moving, surplus = self._select(measured, tracks, step_s)
+        drawn, evidence, new = self._bodies.associate(tracks, measured, moving, state)
+        self._filter.correct(tracks, self._bodies.with_unresolved(tracks, drawn, state.time_s))
+        self._bodies.learn(tracks, drawn, self._filter.estimates(tracks)[0], state.time_s)
         room = max(self.settings.max_tracks - len(tracks), 0)
-        state.overflows += bool(surplus or len(strangers) > room)
-        if len(strangers) and room:
-            strongest = np.argsort(-strangers[:, SNR_DB], kind="stable")[:room]
-            tracks = _joined(tracks, self._start(strangers[strongest]))
-        return self._confirm(tracks)
+        state.overflows += surplus or len(new) > room
+        if len(new) and room:
+            new = new[np.argsort(-new[:, SNR_DB], kind="stable")[:room]]
+            tracks = _joined(tracks, self._bodies.start(new, state.time_s))
+        mean, covariance = self._filter.estimates(tracks)
+        hit = tracks["misses"] == 0
+        tracks["course_m_s"][hit] = mean[hit, 2:] + state.ego_m_s
+        own, strength = self._bodies.compare(tracks, mean, covariance)
+        self._score(tracks[: len(drawn)], evidence, drawn[:, COUNT], strength[: len(drawn)])
+        kept = self._survivors(tracks, mean)
+        if not self.settings.still:  # a faint track that coasts is likelier a ghost
+            own[~hit & (strength > 0) & (tracks["snr_db"] > -np.inf)] = -1
+        self._number(tracks, self._ready(tracks, covariance, strength), own, step_s)
+        state.tracks = tracks = _subset(tracks, kept)
+
+        shown = self._shown(mean := mean[kept])
+        rows = np.empty(len(shown), TRACK_DTYPE)
+        rows["frame"], rows["time_s"] = state.frame, state.time_s
+        rows["track"], rows["coasting"] = tracks["number"][shown], tracks["misses"][shown] > 0
+        rows["x_m"], rows["y_m"], rows["vx_m_s"], rows["vy_m_s"] = mean[shown].T
+        return rows
 
     @property
     def confirmed(self) -> list[TrackEstimate]:
         """The confirmed tracks at the time of the last update, by number."""
         tracks = self._state.tracks
-        tracks = tracks[_by_number(tracks["number"])]
+        tracks = tracks[self._shown(self._filter.estimates(tracks)[0])]
         columns = (
             tracks[name].tolist() for name in ("number", "snr_db", "elevation_deg", "misses")
         )
@@ -142,93 +164,131 @@ class Tracker:
         """
         self._state = TrackerState.from_bytes(state)
 
-    def _correct(self, tracks: TrackStates, taken: Measurements) -> None:
-        """Update the tracks with what they have taken, and count their hits and misses."""
-        time_s, hit = self._state.time_s, ~np.isnan(taken[:, X])
-        own = taken.copy()
-        may_share = (tracks["number"] > 0) & (time_s - tracks["resolved_s"] <= SHARING_S)
-        seen = hit | self._bodies.share_unresolved(taken, blended_mean(tracks), may_share)
-        self._filter.correct(tracks, taken)
-        self._filter.learn_scatter(tracks, own, time_s)
-        tracks["hits"] += hit
-        tracks["score"] += MISS_SCORE * ~hit
-        tracks["misses"] = (tracks["misses"] + 1) * ~seen
-        tracks["seen_s"][seen], tracks["resolved_s"][hit] = time_s, time_s
-        frames = np.minimum(tracks["hits"], SMOOTHING_FRAMES)
-        for name, column in ("snr_db", SNR_DB), ("elevation_deg", ELEVATION_DEG):
-            old, new = tracks[name], own[:, column]
-            smoothed = old + (new - old) / frames
-            tracks[name] = np.where(np.isnan(smoothed), np.fmax(old, new), smoothed)
-
-    def _outlast_gap(self, tracks: TrackStates, step_s: float) -> Reals:
-        """Which tracks would be left, had the frames that this step skips come with no points.
-
-        The time between frames is the least that any track has met on average. So frames that
-        are always far apart are no gap, and neither is the step after a track's first frame.
-        """
-        time_s, steps = self._state.time_s, tracks["hits"] + tracks["misses"] - 1
-        periods_s = (time_s - tracks["born_s"]) / np.maximum(steps, 1)
-        period_s = periods_s.min(where=periods_s > 0, initial=np.inf)
-        if step_s < 1.5 * period_s:  # it rounds to one frame
-            return np.ones(len(tracks), bool)
-        unseen_s = time_s + step_s - period_s - tracks["seen_s"]  # at the last of those frames
-        return self._may_coast(unseen_s, np.rint(unseen_s / period_s))
-
-    def _may_coast(self, unseen_s: Reals, misses: Reals) -> Reals:
-        unseen_s = unseen_s.round(9)  # so that a whole number of frames is not left to rounding
-        if self.settings.coast_s is None:
-            return (unseen_s <= COAST_S) | (misses <= COAST_FRAMES)
-        return unseen_s <= self.settings.coast_s
-
-    def _alive(self, tracks: TrackStates) -> Reals:
-        misses = tracks["misses"]
-        coasting = self._may_coast(self._state.time_s - tracks["seen_s"], misses)
-        hopeful = (misses <= TENTATIVE_MISSES) & (tracks["score"] > DROP_SCORE)
-        return np.where(tracks["number"] > 0, coasting, hopeful)
-
-    def _start(self, bodies: Measurements) -> TrackStates:
-        tracks = self._filter.start(bodies)
-        tracks["hits"] = 1
-        for name in "born_s", "seen_s", "resolved_s", "apart_s":
-            tracks[name] = self._state.time_s
-        tracks["snr_db"], tracks["elevation_deg"] = bodies[:, SNR_DB], bodies[:, ELEVATION_DEG]
+    def _predict(self, step_s: float, ego_m_s: Reals) -> TrackStates:
+        """Move the tracks on to now. Frames that the step skips count as frames with no points."""
+        state, tracks = self._state, self._state.tracks
+        if step_s > max(HOLD_S, self.settings.coast_s or 0):
+            tracks, step_s = tracks[:0], 0.0
+        elif step_s > 1.5 * state.period_s > 0:  # it rounds to more than one frame
+            lapsed = self._lapsed(tracks, state.period_s)
+            tracks = tracks[self._hold(tracks, lapsed) | ~lapsed]
+        if step_s:
+            usual_s = state.period_s or step_s
+            state.period_s = usual_s + (min(step_s, 2 * usual_s) - usual_s) / FRAMES
+        tracks["means"][:, :, 2:4] -= ego_m_s - state.ego_m_s
+        state.ego_m_s = ego_m_s
+        self._filter.predict(tracks, step_s)
         return tracks
 
-    def _confirm(self, tracks: TrackStates) -> TrackRows:
-        """Number the tracks that have earned it, keep one for each body, and report them."""
-        state, least_hits = self._state, self.settings.confirm_hits
-        least_score = CONFIRM_SCORE * min((least_hits - 1) / 2, 1)
-        numbers = tracks["number"]
-        ready = (tracks["hits"] >= least_hits) & (tracks["score"] >= least_score)
-        ready &= (numbers == 0) & (tracks["misses"] == 0)
-        ranked = np.concatenate([_by_number(numbers), np.flatnonzero(ready)])
-        mean, covariance = self._filter.estimates(tracks[ranked])
-        unsure = SPEED_SIGMAS * np.sqrt(np.abs(covariance[:, 2, 2] + covariance[:, 3, 3]))
-        top = np.maximum(tracks["top_speed_m_s"][ranked], np.hypot(*mean[:, 2:].T) - unsure)
-        tracks["top_speed_m_s"][ranked] = top
-        doubled = np.tril(self._bodies.abreast(mean, covariance, top), -1).any(axis=1)
-        tracks["apart_s"][ranked[~doubled]] = state.time_s
-        new = ranked[ready[ranked] & ~doubled]
-        numbers[new] = state.numbered + 1 + np.arange(len(new))
-        state.numbered += len(new)
-        patience_s = (tracks["apart_s"] - tracks["born_s"]).clip(*ABREAST_S)
-        kept = (numbers == 0) | (state.time_s - tracks["apart_s"] <= patience_s)
-        state.tracks = _subset(tracks, kept)
+    def _select(
+        self, points: Measurements, tracks: TrackStates, step_s: float
+    ) -> tuple[Measurements, Reals, bool]:
+        """The points that tracks may take, which may start one, and whether there were too many."""
+        if self.settings.area_m:
+            points = points[self._ground.inside(points, self.settings.area_m, self._mount)]
+        moving = np.ones(len(points), bool)
+        if not self.settings.still:
+            points, moving = self._ground.remove_clutter(points, tracks, self._state, step_s)
+        if len(points) <= MAX_POINTS:
+            return points, moving, False
+        kept = np.sort(np.argsort(-points[:, SNR_DB], kind="stable")[:MAX_POINTS])
+        return points[kept], moving[kept], True
 
-        shown = (kept & (numbers > 0))[ranked]
-        rows = np.empty(np.count_nonzero(shown), TRACK_DTYPE)
-        rows["frame"], rows["time_s"], rows["track"] = (
-            state.frame,
-            state.time_s,
-            numbers[ranked[shown]],
-        )
-        rows["x_m"], rows["y_m"], rows["vx_m_s"], rows["vy_m_s"] = mean[shown].T
-        return rows
+    def _score(self, tracks: TrackStates, evidence: Reals, counts: Reals, strength: Reals) -> None:
+        """Add a frame's evidence. A confirmed track's score stays from 0 to `CONFIRM_SCORE`.
+
+        Its points support it only in the upper half, so a stray one now and then does not keep it.
+        """
+        state, tentative = self._state, tracks["number"] == 0
+        if (weak := tentative & (strength == self._reflections.UNDER_BODY)).any():
+            facts = (
+                evidence[weak],
+                counts[weak],
+                _speeds(tracks)[weak] * tracks["moving"][weak] > STILL_M_S / 2,
+            )
+            evidence[weak] = self._reflections.limit_to_bursts(*facts, state.ghost_points)
+        score = np.minimum(tracks["score"] + evidence, CONFIRM_SCORE)
+        tracks["score"] = np.where(tentative, score, np.maximum(score, 0))
+        supported = (tracks["misses"] == 0) & (tentative | (score > CONFIRM_SCORE / 2))
+        tracks["supported_s"][supported] = state.time_s
+
+    def _survivors(self, tracks: TrackStates, mean: Reals) -> Reals:
+        """Which tracks go on. The points of tentative ones that fail are counted as ghosts."""
+        state, confirmed, missed = self._state, tracks["number"] > 0, tracks["misses"] > 0
+        lost = self._lapsed(tracks) & (missed | (tracks["score"] <= 0))
+        lost &= ~self._hold(tracks, lost | (missed & (_speeds(tracks) < 2 * STILL_M_S)))
+        out_of_view = (mean[:, 1] < 0) & (tracks["last"][:, Y] >= 0)
+        out_of_view |= np.hypot(mean[:, 0], mean[:, 1]) > self._sensor.farthest_m
+        failed = ~confirmed & ((tracks["misses"] > 2) | (tracks["score"] <= -CONFIRM_SCORE))
+        ghosts = float(np.sum(tracks["rate"] * tracks["hits"] - 1, where=failed))
+        state.updates += 1
+        state.ghost_points += (ghosts - state.ghost_points) / min(state.updates, FRAMES**2)
+        return ~(failed | (confirmed & (lost | (out_of_view & missed))))
+
+    def _lapsed(self, tracks: TrackStates, ago_s: float = 0.0) -> Reals:
+        """Which tracks had gone without support for longer than they may coast, `ago_s` ago."""
+        state, coast_s = self._state, self.settings.coast_s
+        if coast_s is None:
+            coast_s = max(BRIEF_S, FRAMES / 2 * state.period_s)
+        return state.time_s - tracks["supported_s"] > coast_s + ago_s + 1e-9
+
+    def _hold(self, tracks: TrackStates, lost: Reals) -> Reals:
+        """Let lost tracks wait where they were last seen, since one who stops can vanish."""
+        state, settings = self._state, self.settings
+        if settings.still or settings.coast_s is not None or np.hypot(*state.ego_m_s) > STILL_M_S:
+            return np.zeros(len(tracks), bool)
+        held = lost & (tracks["number"] > 0) & (state.time_s - tracks["supported_s"] <= HOLD_S)
+        self._filter.stop(tracks, held)
+        return held
+
+    def _ready(self, tracks: TrackStates, covariance: Reals, strength: Reals) -> Reals:
+        """Which tentative tracks have the points and the score to be confirmed."""
+        least_hits, speed = self.settings.confirm_hits, _speeds(tracks)
+        (xx, xy), (_, yy) = covariance[:, 2:, 2:].T
+        top = tracks["top_speed_m_s"]
+        np.maximum(top, speed - np.sqrt(GATE / 2 * np.abs(xx + yy)), out=top)
+        ready = (tracks["number"] == 0) & (tracks["misses"] == 0) & (tracks["hits"] >= least_hits)
+        ready &= tracks["score"] >= CONFIRM_SCORE * min((least_hits - 1) / 2, 1)
+        if not self.settings.still and ready.any():
+            vx, vy = tracks["course_m_s"].T  # this must be outside the gate of a still thing's
+            ready &= yy * vx**2 - 2 * xy * vx * vy + xx * vy**2 > GATE * (xx * yy - xy**2)
+            # Without Doppler to show it, hops along a wall or a ghost could pass for a crossing.
+            compact = tracks["scatter"][:, :2].sum(axis=1) < PERSON_M**2 / 6
+            crossing = compact & (strength == self._reflections.STRONG) & (tracks["hits"] >= FRAMES)
+            crossing = self._ground.in_the_open(tracks, crossing, self._state)
+            ready &= np.where(
+                tracks["moving"] > 0.7, speed > STILL_M_S, crossing & (speed > 2 * STILL_M_S)
+            )
+        return ready
+
+    def _number(self, tracks: TrackStates, ready: Reals, own: Reals, step_s: float) -> None:
+        """Number the `ready` tracks that move on their own.
+
+        A track loses its number once it has moved as another's part or reflection for as long as
+        it had moved on its own, which counts as `BRIEF_S` at least and `LONG_S` at most.
+        """
+        credit_s = tracks["independent_s"] + np.minimum(own, tracks["misses"] == 0) * step_s
+        tracks["independent_s"] = np.minimum(np.maximum(credit_s, -BRIEF_S), LONG_S)
+        tracks["number"][credit_s < 0] = 0
+        for index in np.flatnonzero(ready & (own >= 0) & (credit_s >= 0)):
+            track, self._state.numbered = tracks[index], self._state.numbered + 1
+            track["number"], track["score"] = self._state.numbered, CONFIRM_SCORE
+            track["independent_s"] = max(track["independent_s"], BRIEF_S)
+
+    def _shown(self, mean: Reals) -> Reals:
+        """The indices of the tracks that are reported, by number."""
+        tracks = self._state.tracks
+        shown = tracks["number"] > 0
+        if not self.settings.still:  # one that vanished in full stride only keeps its number
+            shown &= ~self._lapsed(tracks) | (_speeds(tracks) < 3 * STILL_M_S)
+        if self.settings.area_m:
+            shown &= self._ground.inside(mean, self.settings.area_m, self._mount)
+        return np.flatnonzero(shown)[np.argsort(tracks["number"][shown])]
 
 
-def _by_number(numbers: Reals) -> Reals:
-    """The indices of the confirmed tracks."""
-    return np.argsort(numbers, kind="stable")[np.count_nonzero(numbers == 0) :]
+def _speeds(tracks: TrackStates) -> Reals:
+    """Over the ground, when they last had a point."""
+    return np.hypot(tracks["course_m_s"][:, 0], tracks["course_m_s"][:, 1])
 
 
 def _subset(tracks: TrackStates, kept: Reals) -> TrackStates:

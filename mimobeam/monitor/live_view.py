@@ -105,9 +105,9 @@ def _bar(method: MethodSummary) -> ProgressBar:
 def _track_columns(rows: list[tuple[float, ...]]) -> Columns:
     return {
         "track": [str(row[2]) for row in rows],
-        "range": [f"{math.hypot(x, y):.1f} m" for *_, x, y, _, _ in rows],
-        "azimuth": [f"{math.degrees(math.atan2(x, y)):z.1f}°" for *_, x, y, _, _ in rows],
-        "speed": [f"{math.hypot(vx, vy):.1f} m/s" for *_, vx, vy in rows],
+        "range": [f"{math.hypot(x, y):.1f} m" for *_, x, y, _, _, _ in rows],
+        "azimuth": [f"{math.degrees(math.atan2(x, y)):z.1f}°" for *_, x, y, _, _, _ in rows],
+        "speed": [f"{math.hypot(vx, vy):.1f} m/s" for *_, vx, vy, _ in rows],
     }
 
 

@@ -1,6 +1,7 @@
 """The first message of every recording, and the names of files that continue one."""
 
 import json
+import logging
 import os
 import re
 from dataclasses import replace
@@ -12,12 +13,14 @@ from pydantic import BaseModel, ConfigDict
 
 from beamformer import InputError
 from dsp.beams.following import Pointing
-from dsp.processor import Memory
+from dsp.processor import Memory, Processor
 from mimobeam import __version__
 from mimobeam.recording import FORMAT_VERSION, HEADER
 from mimobeam.recording.mcap_reader import McapReader
 from mimobeam.settings.methods import build_method
 from mimobeam.settings.scenario import Scenario
+
+log = logging.getLogger("mimobeam")
 
 # The formats, boards and axes of a `[capture]` that format 1 can name.
 _FORMAT_1_WORDS = {
@@ -42,11 +45,18 @@ class LeadIn(BaseModel):
         tracker = memory.tracker.hex()
         return cls(tracker=tracker, tracked_s=memory.tracked_s, pointings=memory.pointings)
 
-    def restored(self, fresh: Memory) -> Memory:
-        """A new processor's memory, with this in it."""
-        tracker = bytes.fromhex(self.tracker)
+    def restore(self, processor: Processor) -> None:
+        """Put this in a new processor. If its tracker cannot take it, that starts afresh."""
+        fresh = processor.memory()
         pointings = fresh.pointings and (self.pointings or fresh.pointings)
-        return replace(fresh, tracker=tracker, tracked_s=self.tracked_s, pointings=pointings)
+        memory = replace(fresh, tracked_s=self.tracked_s, pointings=pointings)
+        try:
+            processor.restore(replace(memory, tracker=bytes.fromhex(self.tracker)))
+        except ValueError as error:
+            log.warning(
+                "the stored tracks cannot be restored (%s), so tracks are numbered anew", error
+            )
+            processor.restore(fresh)
 
 
 class Header(BaseModel):

@@ -96,7 +96,7 @@ def tracks_of_recorded_points(recording: Recording) -> Iterator[Tracks]:
     """What today's tracker makes of each frame's points as they were recorded."""
     processor = recording.scenario.processor()
     if lead_in := read_header(recording.path).lead_in:
-        processor.restore(lead_in.restored(processor.memory()))
+        lead_in.restore(processor)
     for found in recording.detections():
         if processor.tracking:
             yield processor.tracking.step(found)

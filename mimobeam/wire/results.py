@@ -94,15 +94,16 @@ def decode_tracks(fields: dict[str, Any]) -> Tracks:
     """The tracks in an unpacked map."""
     head = FrameScalars.decode(fields)
     where = head.frame_number, head.pulse, head.frame_time_s
-    return Tracks(*where, _rows(fields, TRACK_DTYPE), head.run, head.fault)
+    return Tracks(*where, _rows(fields, TRACK_DTYPE, "coasting"), head.run, head.fault)
 
 
-def _rows(fields: dict[str, Any], dtype: np.dtype[Any]) -> np.ndarray:
-    names = dtype.names or ()
+def _rows(fields: dict[str, Any], dtype: np.dtype[Any], added: str = "") -> np.ndarray:
+    """The column `added`, which release 0.2 does not send, is 0 where it is absent."""
+    names = [name for name in dtype.names or () if name != added or name in fields]
     columns = [unpack_array(fields.get(name), dtype[name].str, None, least=0) for name in names]
     if len(set(map(len, columns))) > 1:
         raise MalformedError("the columns differ in length")
-    rows = np.empty(len(columns[0]), dtype)
+    rows = np.zeros(len(columns[0]), dtype)
     for name, column in zip(names, columns, strict=True):
         rows[name] = column
     return rows

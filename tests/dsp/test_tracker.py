@@ -168,7 +168,7 @@ def test_a_track_is_confirmed_coasts_and_ends(keys, period_s, confirmed_at, coas
         seen = {"range_m": [20 + frame * period_s], "angle_deg": [0], "velocity_m_s": [1]}
         rows += tracker.update(seen if frame < 10 else None, frame * period_s).tolist()
     assert [row[0] for row in rows] == list(range(confirmed_at, 10 + coasts))
-    assert rows[-1][2:] == pytest.approx((1, 0, 20 + rows[-1][1], 0, 1), abs=0.01)
+    assert rows[-1][2:] == pytest.approx((1, 0, 20 + rows[-1][1], 0, 1, int(coasts > 0)), abs=0.01)
     for frame in range(50, 60):
         again = tracker.update(seen | {"velocity_m_s": [0]}, frame * period_s, frame + 100)
     assert again[["frame", "track"]].tolist() == [(159, 2)]
@@ -265,7 +265,7 @@ def test_every_form_of_points_means_the_same():
     for points in polar, full, unplaced, np.rec.fromarrays([[x], [y]], names="x_m,y_m"):
         tracker = Tracker()
         results.append(track(tracker, np.arange(8) / 20, [points] * 8)[-1].tolist())
-    assert np.allclose(results, [[(7, 0.35, 1, x, y, 0, 0)]] * 4)
+    assert np.allclose(results, [[(7, 0.35, 1, x, y, 0, 0, 0)]] * 4)
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ class Pipeline:
             self._commands.append((command, later))
         self._earlier = self.obey(first)
         if job.lead_in and scenario.track:
-            self.processor.restore(job.lead_in.restored(self.processor.memory()))
+            job.lead_in.restore(self.processor)
 
     @property
     def truths(self) -> dict[int, Truth | None]:
