@@ -39,7 +39,7 @@ class FrameScalars(Published):
 
 
 class DetectionScalars(FrameScalars):
-    """Topic `detections`, without its columns and `jammers_deg`."""
+    """Topic `detections`, without its columns, `jammers_deg` and `ego_velocity_m_s`."""
 
     note: str | None = None
 
@@ -75,6 +75,8 @@ def frame_fields(found: Detections | Tracks) -> dict[str, Any]:
     }
     if isinstance(found, Detections):
         fields |= {"note": found.note, "jammers_deg": found.jammers_deg}
+        if found.ego_velocity_m_s is not None:
+            fields["ego_velocity_m_s"] = np.array(found.ego_velocity_m_s, float)
     rows = found.rows if isinstance(found, Tracks) else found.points
     return fields | {name: rows[name] for name in rows.dtype.names or ()}
 
@@ -85,9 +87,12 @@ def decode_detections(fields: dict[str, Any]) -> Detections:
     jammers_deg = unpack_array(fields.get("jammers_deg"), "<f8", None, least=0)
     where = head.frame_number, head.pulse, head.frame_time_s
     fields = {"ground_velocity_m_s": fields.get("velocity_m_s")} | fields  # release 0.2 has none
-    return Detections(
+    found = Detections(
         *where, _rows(fields, POINT_DTYPE), jammers_deg, head.fault, head.note, head.run
     )
+    if "ego_velocity_m_s" in fields:
+        found.ego_velocity_m_s = tuple(unpack_array(fields["ego_velocity_m_s"], "<f8", 2).tolist())
+    return found
 
 
 def decode_tracks(fields: dict[str, Any]) -> Tracks:

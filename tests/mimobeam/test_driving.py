@@ -41,6 +41,8 @@ def test_a_recording_can_be_searched_again_with_another_mount(tmp_path):
     path = tmp_path / "drive.mcap"
     succeed("run", scenario_file(tmp_path, DRIVE), "--pulses", 64, "--record", path)
     ahead, turned = mimobeam.detect(path), mimobeam.detect(path, {"mount.yaw_deg": 110})
+    (recorded,) = mimobeam.Recording(path).detections()
+    assert recorded.ego_velocity_m_s == pytest.approx((0, 14), abs=0.1)
     assert len(ahead) > 10
     assert turned["x_m"] == pytest.approx(ahead["y_m"])
     assert turned["ground_velocity_m_s"] == pytest.approx(ahead["ground_velocity_m_s"])
