@@ -55,6 +55,7 @@ def live_view(state: RunState, width: int) -> RenderableType:
             parts.append(line(text, "cyan" if update.following == "tracking" else "yellow"))
     if so_far.detection:
         parts += ["", *map(line, description.detection_lines(so_far.detection))]
+    parts += [line(text, "yellow") for text in description.front_end_lines(so_far.front_end)]
     if state.detections and len(state.detections.jammers_deg):
         bearings = ", ".join(f"{angle:z.0f}°" for angle in state.detections.jammers_deg)
         parts.append(line(f"Jamming from {bearings}", "red"))

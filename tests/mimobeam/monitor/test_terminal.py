@@ -149,3 +149,15 @@ def test_output_powers_compare_at_equal_gain():
     heading, *rows = description.summary_table(summarise(updates))
     assert heading[1] == "output power at equal gain"
     assert min(rows, key=lambda row: float(row[1].split()[0]))[0] == "smi"
+
+
+def test_the_live_view_says_what_the_front_end_found():
+    found = topics.FrontEndSummary(
+        burst_frames=3, repaired_frames=2, hit_share=0.04, clipped_frames=1, clipped_share=0.002
+    )
+    state, console = RunState(), Console(file=io.StringIO(), width=120)
+    state.take(topics.Status(state="running", so_far=summary_of([], front_end=found)))
+    console.print(live_view(state, 120))
+    live = console.file.getvalue()
+    assert "bursts in 3 frames, 4% of the samples hit, 2 repaired, 1 no better" in live
+    assert "ADC clipping: in 1 frame, 0.2% of the samples, only in bursts" in live
