@@ -7,6 +7,7 @@ A key that is added later needs a default.
 from typing import Any
 
 import numpy as np
+from pydantic import Field
 
 from dsp.points import POINT_DTYPE, TRACK_DTYPE
 from dsp.results import Detections, Tracks, Update
@@ -42,6 +43,7 @@ class DetectionScalars(FrameScalars):
     """Topic `detections`, without its columns, `jammers_deg` and `ego_velocity_m_s`."""
 
     note: str | None = None
+    ghosts: dict[str, Index] = Field(default_factory=dict)
 
 
 def scalars(update: Update) -> dict[str, Any]:
@@ -74,7 +76,7 @@ def frame_fields(found: Detections | Tracks) -> dict[str, Any]:
         "fault": found.fault,
     }
     if isinstance(found, Detections):
-        fields |= {"note": found.note, "jammers_deg": found.jammers_deg}
+        fields |= {"note": found.note, "ghosts": found.ghosts, "jammers_deg": found.jammers_deg}
         if found.ego_velocity_m_s is not None:
             fields["ego_velocity_m_s"] = np.array(found.ego_velocity_m_s, float)
     rows = found.rows if isinstance(found, Tracks) else found.points
@@ -90,6 +92,7 @@ def decode_detections(fields: dict[str, Any]) -> Detections:
     found = Detections(
         *where, _rows(fields, POINT_DTYPE), jammers_deg, head.fault, head.note, head.run
     )
+    found.ghosts = head.ghosts
     if "ego_velocity_m_s" in fields:
         found.ego_velocity_m_s = tuple(unpack_array(fields["ego_velocity_m_s"], "<f8", 2).tolist())
     return found

@@ -8,6 +8,8 @@ from dsp.detection.stage import FrameSearch
 from dsp.frames import Frame
 from mimobeam.nodes.pipeline.statistics import SearchStatistics
 from mimobeam.recording.description import detection_lines
+from mimobeam.wire.codec import pack, unpack
+from mimobeam.wire.results import decode_detections, frame_fields
 from tests.dsp.detection.fmcw import Echo, Fmcw, crossed_pair, near
 from tests.dsp.detection.frames import CASCADE, RAISED, Board, Target, along_x, match
 from tests.dsp.detection.test_reflectors import real_frame
@@ -140,7 +142,7 @@ def test_ghosts_are_counted_in_the_message_and_the_summary():
     detector = RADAR.detector()
     points, _, _ = detector.detect(cube)  # as release 0.2 unpacks it
     frame = FrameSearch(detector, detector.radar, 64)(Frame(0, 64, 0.0, cube, None))
-    received = frame
+    received = decode_detections(unpack(pack(frame_fields(frame))))
     leakage = received.ghosts["leakage"]
     assert (len(points), received.ghosts) == (
         3,
