@@ -76,7 +76,7 @@ def repair(frame: Frame, real: bool = False) -> Repair | None:
     before, after = frame[:, :, receiver], repaired[:, :, receiver]
     if not bursts.sure or _is_clipping(frame, repaired):
         return None
-    if bursts.long.any() and _is_echo(before - after):  # such as a target that comes on
+    if _is_echo(before - after):  # such as a target that comes on, or one that the fit missed
         return None
     falls_db = _floors_db(before) - _floors_db(after)
     # Bursts raise the floor of many gates. An echo that comes and goes raises only its own.

@@ -186,4 +186,5 @@ def test_the_scale_of_a_real_capture_changes_no_beam(shared, tmp_path, scale):
         path, methods | {"capture.file": str(tmp_path / "a.npy"), "capture.unsigned16": False}
     )
     for new, old in zip(scaled.updates, run_scenario(path, methods).updates, strict=True):
-        np.testing.assert_allclose(new.weights, old.weights, rtol=1e-6)
+        rtol = 1e-4 if new.method == "selfcal" else 1e-6  # its fit amplifies the rounding
+        np.testing.assert_allclose(new.weights, old.weights, rtol=rtol)
