@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from mimobeam.nodes.workers.executors import cores, in_order, open_executor
+from mimobeam.nodes.workers.executors import as_finished, cores, open_executor
 from mimobeam.study.journal import Journal
 from mimobeam.study.plan import Plan, StudyLike, load_plan
 from mimobeam.study.result import StudyResult
@@ -75,15 +75,15 @@ def run_batches(
     with ExitStack() as stack:
         if workers is None and scheduler is None:
             workers = min(cores(), len(pending))
-        finished: Iterator[list[dict[str, Any]]] = starmap(run_trials, arguments)
+        finished: Iterator[tuple[int, Any]] = enumerate(starmap(run_trials, arguments))
         if executor := stack.enter_context(open_executor(workers, scheduler, here)):
             if scheduler is None:
                 one_trial = pending[0]._replace(stop=pending[0].first + 1)
                 executor.submit(_compile, *plan.arguments(one_trial)).result()
-            finished = in_order(executor, run_trials, arguments, _AHEAD)
+            finished = as_finished(executor, run_trials, arguments, _AHEAD)
         advance = stack.enter_context(progress("trials", total, done))
-        for batch, trials in zip(pending, finished, strict=True):
-            journal.add(batch, trials)
+        for number, trials in finished:
+            journal.add(pending[number], trials)
             advance(len(trials))
 
 

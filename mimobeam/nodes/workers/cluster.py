@@ -18,7 +18,7 @@ log = logging.getLogger("mimobeam")
 T = TypeVar("T")
 
 _CONNECT_S = 10
-_POLL_S = 0.2  # between looks at the connection; on Windows, also Ctrl-C's longest wait
+POLL_S = 0.2  # between looks at the connection; on Windows, also Ctrl-C's longest wait
 
 
 class Cluster(Executor):
@@ -65,8 +65,8 @@ class Cluster(Executor):
 
     def result_of(self, task: "_Task") -> Any:
         """Wait for it, while the scheduler is there."""
-        while not wait([task], _POLL_S).done:
-            self._check()
+        while not wait([task], POLL_S).done:
+            self.check()
         with self._explained():
             unfit, result = task.sent.result()
         if unfit:
@@ -76,7 +76,8 @@ class Cluster(Executor):
             )
         return result
 
-    def _check(self) -> None:
+    def check(self) -> None:
+        """Raise if the scheduler has gone."""
         if self._client.status != "running":
             raise self._lost()
 
@@ -99,7 +100,7 @@ class Cluster(Executor):
         except (FileNotFoundError, PermissionError) as error:
             raise InputError(f"on a worker: {explain(error)[0]}") from None
         except Exception as error:
-            self._check()
+            self.check()
             raise RunError(f"a task failed on a worker: {explain(error)[0]}") from None
 
 

@@ -1,15 +1,16 @@
-"""Choosing an executor, and taking its results in order. None changes a bit of them."""
+"""Choosing an executor, and taking its results. None changes a bit of them."""
 
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from itertools import islice
 from numbers import Integral
 from typing import Any, TypeVar
 
 from beamformer import InputError
-from mimobeam.nodes.workers.cluster import Cluster
+from mimobeam.nodes.workers.cluster import POLL_S, Cluster
 from mimobeam.nodes.workers.processes import Processes
 
 T = TypeVar("T")
@@ -66,6 +67,22 @@ def open_executor(
     finally:
         if executor:
             executor.shutdown(wait=False, cancel_futures=True)
+
+
+def as_finished(
+    executor: Executor, task: Callable[..., T], arguments: Iterable[tuple[Any, ...]], ahead: int
+) -> Iterator[tuple[int, T]]:
+    """As `in_order`, but each result comes as soon as it is there, with its task's index."""
+    waiting, most = enumerate(arguments), ahead * getattr(executor, "workers", 1)
+    running: dict[Future[T], int] = {}
+    while True:
+        running |= {executor.submit(task, *x): n for n, x in islice(waiting, most - len(running))}
+        if not running:
+            return
+        for future in wait(running, POLL_S, FIRST_COMPLETED).done:
+            yield running.pop(future), future.result()
+        if isinstance(executor, Cluster):
+            executor.check()
 
 
 def in_order(
