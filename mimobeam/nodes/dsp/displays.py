@@ -54,6 +54,7 @@ class Displays:
         self._spectra = _Worker(_SPECTRA_DUTY, min(_BACKLOG_BYTES // window_bytes + 1, _BACKLOG))
         self._maps = _Worker(_MAPS_DUTY, 1)
         self._noted = self._mapped = self._placed = -math.inf  # the pulses of the last of each
+        self._shown = -math.inf  # the pulse of the last spectrum that was published
         self._map_at = 0.0
 
     def add(self, block: Pulses) -> None:
@@ -71,6 +72,7 @@ class Displays:
         self._wanted = set(filter(publisher.wants, MODELS))
         for topic, message in self._spectra.collect() + self._maps.collect():
             publisher.publish(topic, message)
+            self._shown = self._shown if topic == MAPS else message.pulse
         if not (self._wanted or self._light):
             self._recent.clear()
         elif self._wanted and self._scenario.radar and (frame := self._recent.before()):
