@@ -165,16 +165,16 @@ def plot_tracks(
     return _finished(ax)
 
 
-def plot_scene(scenario: ScenarioLike, ax: "Axes | None" = None) -> "Axes":
+def plot_scene(scenario: ScenarioLike | Result, ax: "Axes | None" = None) -> "Axes":
     """A physical scene from above: the radar's view, walls, routes, bodies and other radars.
 
     Args:
-        scenario: With `[sensor]`: a file, a bundled name, a dict or a `Scenario`.
+        scenario: With `[sensor]`: a file, a bundled name, a dict, a `Scenario` or a `Result`.
         ax: Where to draw.
     """
     from mimobeam.inspection.plan_view import draw_plan
 
-    loaded = load_scenario(scenario)
+    loaded = scenario.scenario if isinstance(scenario, Result) else load_scenario(scenario)
     if loaded.sensor is None:
         raise InputError("only a scene with a [sensor] table has places on the ground to draw")
     draw_plan(ax := _axes(ax), loaded)

@@ -141,8 +141,8 @@ def test_the_arrays_agree_with_closed_forms(result):
 
 @pytest.mark.parametrize("name", [name for name in mimobeam.__all__ if name.startswith("plot_")])
 def test_each_plot_draws_on_the_axes_that_it_is_given(result, name):
-    ax = Figure().subplots()
-    assert getattr(mimobeam, name)(result, ax=ax) is ax
+    ax, subject = Figure().subplots(), "physical" if name == "plot_scene" else result
+    assert getattr(mimobeam, name)(subject, ax=ax) is ax
     assert ax.has_data()
     assert "(" in ax.get_xlabel()
 
