@@ -85,7 +85,10 @@ class Displays:
 
     def finish(self, publisher: Publisher, processor: Processor, latest: Sequence[Update]) -> None:
         """Publish what is in hand, and the last window's and frame's whatever the budget."""
+        wait(self._spectra.pending, _LAST_S)
         self.serve(publisher, processor)
+        if not self._spectra.pending:
+            self._noted = self._shown  # a job that was over the budget made nothing
         if latest:
             self._start_spectra(processor, latest, last=True)
         if frame := self._recent.before():
