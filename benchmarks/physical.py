@@ -1,20 +1,16 @@
 """ADC samples of a physical scene, against one `fft2` of the same frame."""
 
-import subprocess
 import tempfile
-import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import psutil
 import scipy.fft
 
 import mimobeam
-from benchmarks.harness import MIMOBEAM, Row, cpu_each, interleaved, microseconds
-from benchmarks.memory import compared
+from benchmarks.harness import Row, cpu_each, interleaved, microseconds
+from benchmarks.memory import command_megabytes, compared
 
 PULSES, CHANNELS, SAMPLES = 128, 12, 256
 ROUNDS = 7
@@ -50,20 +46,7 @@ def frame_s(scenario: mimobeam.Scenario, count: int) -> Callable[[], float]:
 
 def peak_megabytes(out: Path, frames: int) -> float:
     """The most that `simulate` held, sampled every 10 ms."""
-    command = [*MIMOBEAM, "simulate", "physical", "--force", "--pulses", str(64 * frames)]
-    process, peak = (
-        psutil.Popen(
-            [*command, "-o", str(out)], **dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
-        ),
-        0,
-    )
-    while process.poll() is None:
-        with suppress(psutil.NoSuchProcess):
-            peak = max(peak, process.memory_info().rss)
-        time.sleep(0.01)
-    if process.returncode:
-        raise RuntimeError(f"{command} failed")
-    return peak / 1e6
+    return command_megabytes("simulate", "physical", "--force", "--pulses", 64 * frames, "-o", out)
 
 
 def measure() -> Iterator[Row]:

@@ -5,15 +5,15 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 import mimobeam
-from benchmarks.harness import MIMOBEAM, Row, free_address, interleaved
+from benchmarks.harness import Row, free_address, interleaved
+from benchmarks.memory import command_megabytes
 from sim import Simulator
 
 ROUNDS, FRAMES, DISTINCT_FRAMES = 3, 1600, 8
@@ -93,18 +93,7 @@ def compared(name: str, scenario: Path, one: dict, two: dict) -> Row:
 def peak_megabytes(scenario: Path) -> float:
     """Of the command, with tracks and one worker, sampled every 10 ms."""
     files = "-o", scenario.with_suffix(".npz"), "--tracks", scenario.with_suffix(".csv"), "--force"
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    command, peak = (
-        psutil.Popen([*MIMOBEAM, "detect", scenario, "--workers", "1", *files], **quiet),
-        0,
-    )
-    while command.poll() is None:
-        with suppress(psutil.NoSuchProcess):
-            peak = max(peak, command.memory_info().rss)
-        time.sleep(0.01)
-    if command.returncode:
-        raise RuntimeError(f"detect failed on {scenario}")
-    return peak / 1e6
+    return command_megabytes("detect", scenario, "--workers", 1, *files)
 
 
 def measure() -> Iterator[Row]:
